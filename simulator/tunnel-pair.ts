@@ -4,6 +4,7 @@ import { forkRandom, type Random } from "../shared/support/random.ts";
 import type { PathState } from "../shared/transport/stats.ts";
 import type { StreamHandle, StreamKind, StreamListener } from "../shared/transport/stream-handle.ts";
 import type { TunnelOptions } from "../shared/transport/tunnel.ts";
+import { OUR_FEATURES } from "../shared/wire/features.ts";
 import type { CloseReason } from "../shared/wire/reasons.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../shared/wire/settings.ts";
 import type { VirtualClock } from "./clock.ts";
@@ -16,6 +17,8 @@ import type { Happening, LinkSpec, Role } from "./scenario.ts";
 
 /** How one tunnel is set up. `limits`, `scheduler` and `congestion` go to both of its ends. */
 export interface TunnelSetup extends Pick<TunnelOptions, "limits" | "scheduler" | "congestion"> {
+  /** What each end takes the other to have. Default: all of this release's. */
+  peerFeatures?: TunnelOptions["peerFeatures"];
   settings?: Partial<Settings>;
   /** Default: `nullCipher`. Links that damage packets need the real `createCipher`. */
   cipher?: CipherFactory;
@@ -70,9 +73,9 @@ export class TunnelPair {
     const id = 1 + Math.floor(random() * 2 ** 31);
     this.settings = { ...DEFAULT_SETTINGS, ...setup.settings };
     const makeEnd = (role: Role, send: Uint8Array, receive: Uint8Array): End => {
-      const { limits, scheduler, congestion, cipher = nullCipher, onReorder } = setup;
+      const { limits, scheduler, congestion, cipher = nullCipher, peerFeatures = OUR_FEATURES, onReorder } = setup;
       const options: TunnelOptions = {
-        ...{ role, id, limits, scheduler, congestion, cipher },
+        ...{ role, id, limits, scheduler, congestion, cipher, peerFeatures },
         keys: { send: send.slice(), receive: receive.slice() },
         random: forkRandom(random),
         settings: role === "local" ? this.settings : undefined,

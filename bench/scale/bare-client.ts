@@ -76,6 +76,7 @@ export class BareClient {
       role: "local",
       id: greeting.welcome.tunnelId,
       keys: greeting.keys,
+      peerFeatures: greeting.welcome.features,
       random: Math.random,
       events: {
         onPathState: (_, state) => state === "active" && onAnswer(),

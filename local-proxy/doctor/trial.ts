@@ -64,7 +64,14 @@ async function shakeHands({ link, server, key }: TrialSetting, carrier: Carrier)
 
 async function measure(answer: Answer, leg: Leg): Promise<{ rttMs: number; mtuBytes: number } | undefined> {
   const { welcome, keys, link } = answer;
-  const driver = new TunnelDriver({ role: "local", id: welcome.tunnelId, keys, random: Math.random, events: {} });
+  const driver = new TunnelDriver({
+    role: "local",
+    id: welcome.tunnelId,
+    keys,
+    peerFeatures: welcome.features,
+    random: Math.random,
+    events: {},
+  });
   const line = await connect(answer, leg, (packet, route) => driver.receive(packet, route));
   try {
     if (!line) return undefined;

@@ -54,6 +54,7 @@ export class Session implements AttachmentHost {
       role: "local",
       id: welcome.tunnelId,
       keys,
+      peerFeatures: welcome.features,
       random: Math.random,
       events: {
         onPathState: (id, state) => {

@@ -3,6 +3,7 @@ import { keyIdOf } from "../../shared/crypto/keys.ts";
 import { now } from "../../shared/net/clock.ts";
 import { type Logger, ThrottledLog } from "../../shared/support/log.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import { NO_FEATURES, OUR_FEATURES } from "../../shared/wire/features.ts";
 import type { ServerLimits } from "../limits.ts";
 import { RecentMap } from "../recent-map.ts";
 import { TokenBucket } from "../token-bucket.ts";
@@ -163,9 +164,12 @@ export class Gate implements HostEvents {
     const user = member.name;
     const host = this.hostFor(member);
     let id = 0;
-    const response = respond(packet, member.key, ({ previousTunnelId }: Hello): Welcome => {
+    let peerFeatures = NO_FEATURES;
+    const response = respond(packet, member.key, ({ previousTunnelId, features }: Hello): Welcome => {
+      peerFeatures = features;
       const knowsPrevious = this.roster.get(previousTunnelId)?.user === user;
-      const welcome = { tunnelId: 0, knowsPrevious, observed: { host: from.host, port: from.port } };
+      const observed = { host: from.host, port: from.port };
+      const welcome = { tunnelId: 0, knowsPrevious, observed, features: OUR_FEATURES };
       if (!host) return { ...welcome, refusal: "busy" };
       if (!knowsPrevious && this.roster.refuses(user, now())) {
         this.log.warn(`full ${user}`, `${user}: refused a tunnel, as they have all that --user-tunnels allows`);
@@ -180,7 +184,7 @@ export class Gate implements HostEvents {
       return undefined;
     }
     this.handshakes[id ? "accepted" : "refused"]++;
-    if (id) host?.expect({ id, user, keys: response.keys });
+    if (id) host?.expect({ id, user, keys: response.keys, peerFeatures });
     return response.reply;
   }
 

@@ -39,7 +39,7 @@ export class Session implements Claimant {
   private rollCallTimer: NodeJS.Timeout | undefined;
 
   constructor(
-    { id, keys }: Ticket,
+    { id, keys, peerFeatures }: Ticket,
     readonly account: Account,
     private readonly context: SessionContext,
   ) {
@@ -48,6 +48,7 @@ export class Session implements Claimant {
       role: "remote",
       id,
       keys,
+      peerFeatures,
       random: secretRandom,
       limits: context.tunnelLimits,
       resources: context.resources,

@@ -1,4 +1,5 @@
 import type { SessionKeys } from "../../shared/crypto/keys.ts";
+import type { Features } from "../../shared/wire/features.ts";
 import type { CloseReason } from "../../shared/wire/reasons.ts";
 
 /** The outcome of a handshake: all that is needed to carry the tunnel, if its client ever speaks. */
@@ -6,6 +7,7 @@ export interface Ticket {
   id: number;
   user: string;
   keys: SessionKeys;
+  peerFeatures: Features;
 }
 
 /** Where tunnels are carried: a table in this process, or one in a worker. */

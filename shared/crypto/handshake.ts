@@ -9,6 +9,7 @@
  */
 import { timingSafeEqual } from "node:crypto";
 import { ProtocolError } from "../wire/cursor.ts";
+import { OUR_FEATURES } from "../wire/features.ts";
 import {
   decodeHello,
   decodeWelcome,
@@ -36,8 +37,11 @@ export class Initiator {
   readonly packet: Uint8Array;
   private readonly noise: NoiseInitiation;
 
-  constructor(key: Uint8Array, hello: Hello) {
-    this.noise = initiate(key, PROLOGUE, encodeHello(hello));
+  constructor(
+    key: Uint8Array,
+    { previousTunnelId, features = OUR_FEATURES }: Pick<Hello, "previousTunnelId"> & Partial<Hello>,
+  ) {
+    this.noise = initiate(key, PROLOGUE, encodeHello({ previousTunnelId, features }));
     this.packet = packetOf(
       PacketType.init,
       Buffer.from(keyIdOf(key), "hex"),

@@ -3,6 +3,7 @@ import type { CipherFactory } from "../crypto/cipher.ts";
 import type { SessionKeys } from "../crypto/keys.ts";
 import type { Scheduler, SchedulerContext, SchedulerResources } from "../scheduling/scheduler.ts";
 import type { Random } from "../support/random.ts";
+import type { Features } from "../wire/features.ts";
 import type { CloseReason } from "../wire/reasons.ts";
 import type { Settings } from "../wire/settings.ts";
 import type { Limits } from "./limits.ts";
@@ -24,6 +25,8 @@ export interface TunnelOptions {
   role: "local" | "remote";
   id: number;
   keys: SessionKeys;
+  /** From the handshake. */
+  peerFeatures: Features;
   /** At the remote proxy the peer must not be able to predict it, since address challenges come from it. */
   random: Random;
   events: TunnelEvents;

@@ -7,9 +7,9 @@ import { generateKey, keyIdOf } from "../../shared/crypto/keys.ts";
 import { fuzz } from "../support/fuzz.ts";
 
 const key = generateKey();
-const hello = { previousTunnelId: 0xdeadbeef };
-const welcome = { tunnelId: 0x01020304, knowsPrevious: true, observed: { host: "::1", port: 0x1234 } };
-const welcomeBytes = Buffer.from("01 00 01 01020304 03 3a3a31 1234".replaceAll(" ", ""), "hex");
+const hello = { previousTunnelId: 0xdeadbeef, features: 0x80000005 };
+const welcome = { tunnelId: 0x01020304, knowsPrevious: true, observed: { host: "::1", port: 0x1234 }, features: 6 };
+const welcomeBytes = Buffer.from("01 00 01 01020304 03 3a3a31 1234 00000006".replaceAll(" ", ""), "hex");
 const hex = (bytes) => Buffer.from(bytes).toString("hex");
 
 // A second implementation: docs/handshake.md on top of the noise-handshake package.
@@ -38,7 +38,7 @@ function answerAsPeer(initiator, payload) {
 }
 
 function helloOf(versions, length = 325) {
-  return Buffer.concat([Buffer.from(versions), Buffer.from("deadbeef", "hex")], length);
+  return Buffer.concat([Buffer.from(versions), Buffer.from("deadbeef80000005", "hex")], length);
 }
 
 describe("against noise-handshake", () => {
@@ -47,6 +47,11 @@ describe("against noise-handshake", () => {
     expect(hex(received)).toBe(hex(helloOf([1, 1])));
     expect(result.welcome).toEqual(welcome);
     expect([hex(result.keys.send), hex(result.keys.receive)]).toEqual([hex(noise.rx), hex(noise.tx)]);
+  });
+
+  test("a welcome that ends before its features, as the first release's does, names none", () => {
+    const { result } = answerAsPeer(new Initiator(key, hello), welcomeBytes.subarray(0, -4));
+    expect(result.welcome).toEqual({ ...welcome, features: 0 });
   });
 
   test("our responder agrees on both payloads and both keys", () => {
@@ -62,7 +67,7 @@ describe("against noise-handshake", () => {
 
 describe("a later release", () => {
   test("is served if it also speaks version 1, whatever it adds to its hello", () => {
-    const payload = helloOf([1, 3], 600).fill(0xff, 6);
+    const payload = helloOf([1, 3], 600).fill(0xff, 10);
     const answer = vi.fn(() => welcome);
     respond(initOf(peer(true).send(payload)), key, answer);
     expect(answer).toHaveBeenCalledWith(hello);

@@ -14,10 +14,11 @@ const welcome = fc.record(
     tunnelId: fc.nat(2 ** 32 - 1),
     knowsPrevious: fc.boolean(),
     observed: any.endpoint,
+    features: fc.nat(2 ** 32 - 1),
     redirect: any.endpoint,
     refusal: fc.constantFrom("version", "tunnel-limit", "busy"),
   },
-  { requiredKeys: ["tunnelId", "knowsPrevious", "observed"] },
+  { requiredKeys: ["tunnelId", "knowsPrevious", "observed", "features"] },
 );
 
 /** Without its type, which the caller of a reader has already taken. */

@@ -1,0 +1,16 @@
+/**
+ * What an end can do beyond the first release. Each end names its features in the handshake, where that release
+ * reads nothing and writes nothing. An end sends what a feature adds only to a peer that has named it.
+ */
+
+/** A set of features, one bit each. A bit is never given another meaning, and one that is unknown is ignored. */
+export type Features = number;
+
+export const Feature = {} as const satisfies Record<string, Features>;
+
+export const NO_FEATURES: Features = 0;
+export const OUR_FEATURES: Features = Object.values<Features>(Feature).reduce((all, bit) => all | bit, NO_FEATURES);
+
+export function hasFeature(features: Features, feature: Features): boolean {
+  return (features & feature) === feature;
+}
