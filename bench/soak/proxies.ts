@@ -1,6 +1,6 @@
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import type { PathSpec } from "../../local-proxy/uplink/path-spec.ts";
+import type { PathSpec } from "../../local-proxy/uplink/links/path-spec.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 
 export type ProxyOrder = { key: Uint8Array } & (

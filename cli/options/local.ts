@@ -1,6 +1,6 @@
 import type { OptionValues } from "commander";
 import { parseForward } from "../../local-proxy/doors/forward-spec.ts";
-import { checkPathSpecs, type PathSpec, parsePathSpec } from "../../local-proxy/uplink/path-spec.ts";
+import { checkPathSpecs, type PathSpec, parsePathSpec } from "../../local-proxy/uplink/links/path-spec.ts";
 import { DEFAULT_PORT } from "../../remote-proxy/options.ts";
 import { CONGESTION_NAMES } from "../../shared/congestion/registry.ts";
 import { SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";

@@ -1,7 +1,7 @@
 import { isIPv4 } from "node:net";
 import { formatHostPort } from "../../shared/support/host-port.ts";
-import { NO_LINKS, REFUSALS, UNLISTED } from "../uplink/conditions.ts";
-import { NO_KOFFI } from "../uplink/link.ts";
+import { NO_KOFFI } from "../uplink/links/link.ts";
+import { NO_LINKS, REFUSALS, UNLISTED } from "../uplink/report/explanations.ts";
 import { type LinkReport, publicAddressOf, type ServerReport, works } from "./examine.ts";
 
 const ANDROID_REMEDY =

@@ -4,10 +4,10 @@ import type { PacketHandler, SocketRoute } from "../../shared/net/socket-route.t
 import { TunnelDriver } from "../../shared/net/tunnel-driver.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Refusal } from "../../shared/wire/handshake.ts";
-import { type Answer, Call } from "../uplink/call.ts";
-import type { Leg } from "../uplink/interfaces.ts";
-import type { Link } from "../uplink/link.ts";
-import { type Lookup, ServerName } from "../uplink/server-name.ts";
+import { type Answer, HandshakeAttempt } from "../uplink/connect/handshake-attempt.ts";
+import { type Lookup, ServerName } from "../uplink/connect/server-name.ts";
+import type { Leg } from "../uplink/links/interfaces.ts";
+import type { Link } from "../uplink/links/link.ts";
 
 const PATIENCE_MS = 3000;
 const REPEAT_MS = 250;
@@ -50,15 +50,15 @@ export async function runTrial(setting: TrialSetting, carrier: Carrier): Promise
 
 async function shakeHands({ link, server, key }: TrialSetting, carrier: Carrier): Promise<Answer | undefined> {
   let answer: Answer | undefined;
-  const call = new Call(key, 0, (given) => {
+  const attempt = new HandshakeAttempt(key, 0, (given) => {
     answer ??= given;
   });
-  call.use(link.legsTo(server.addresses).map((leg) => ({ server, link, leg, carrier })));
+  attempt.use(link.legsTo(server.addresses).map((leg) => ({ server, link, leg, carrier })));
   for (let waitedMs = 0; waitedMs < PATIENCE_MS; waitedMs += REPEAT_MS) {
     if (await within(REPEAT_MS, () => answer !== undefined)) break;
-    call.repeat();
+    attempt.repeat();
   }
-  await call.close();
+  await attempt.close();
   return answer;
 }
 

@@ -1,7 +1,7 @@
 import { UsageError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import { isLoopback } from "../uplink/interfaces.ts";
+import { isLoopback } from "../uplink/links/interfaces.ts";
 import type { Door, DoorContext } from "./door.ts";
 import { createHttpProxy } from "./http-proxy.ts";
 import { listenTcp, openDoor } from "./ports.ts";

@@ -1,7 +1,7 @@
 import type { PathCounters, PathSnapshot, TunnelCounters, TunnelSnapshot } from "../../shared/transport/stats.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Settings } from "../../shared/wire/settings.ts";
-import type { Quota } from "./path-spec.ts";
+import type { Quota } from "./links/path-spec.ts";
 
 /** Why a link carries no data. docs/troubleshooting.md explains each. */
 export const LINK_REASONS = [

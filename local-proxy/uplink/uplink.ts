@@ -11,18 +11,18 @@ import type { StreamHandle, StreamKind, StreamListener } from "../../shared/tran
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { CloseReason } from "../../shared/wire/reasons.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
-import type { Answer } from "./call.ts";
-import { CLOSINGS, NO_LINKS, UNLISTED } from "./conditions.ts";
-import { Connector } from "./connector.ts";
-import { watchInterfaces } from "./interface-watcher.ts";
-import type { InterfaceList } from "./interfaces.ts";
-import { LinkTable } from "./link-table.ts";
-import { checkPathSpecs, type PathSpec } from "./path-spec.ts";
-import { Quotas } from "./quotas.ts";
-import { Reporter } from "./reporter.ts";
-import { type Lookup, ServerName, systemLookup } from "./server-name.ts";
-import { Session } from "./session.ts";
-import { SleepDetector } from "./sleep-detector.ts";
+import { Connector } from "./connect/connector.ts";
+import type { Answer } from "./connect/handshake-attempt.ts";
+import { type Lookup, ServerName, systemLookup } from "./connect/server-name.ts";
+import { watchInterfaces } from "./links/interface-watcher.ts";
+import type { InterfaceList } from "./links/interfaces.ts";
+import { LinkTable } from "./links/link-table.ts";
+import { checkPathSpecs, type PathSpec } from "./links/path-spec.ts";
+import { Quotas } from "./metering/quotas.ts";
+import { LiveTunnel } from "./paths/live-tunnel.ts";
+import { SleepDetector } from "./paths/sleep-detector.ts";
+import { CLOSINGS, NO_LINKS, UNLISTED } from "./report/explanations.ts";
+import { LinkReporter } from "./report/link-reporter.ts";
 import type { LinkEvent, UplinkStatus } from "./status.ts";
 import { OPEN_WAIT_MS, WaitingStreams } from "./waiting-stream.ts";
 
@@ -49,7 +49,7 @@ export interface UplinkOptions {
  */
 export class Uplink {
   private settings: Settings;
-  private session: Session | undefined;
+  private live: LiveTunnel | undefined;
   private tunnelsOpened = 0;
   private knownServers = "";
   private woken = false;
@@ -61,7 +61,7 @@ export class Uplink {
   private readonly table: LinkTable;
   private readonly quotas: Quotas;
   private readonly connector: Connector;
-  private readonly reporter: Reporter;
+  private readonly reporter: LinkReporter;
   private readonly throttled: ThrottledLog;
   private readonly stopWatching: () => void;
 
@@ -75,7 +75,7 @@ export class Uplink {
     this.quotas = new Quotas(options.stateDir, log);
     const servers = remotes.map((remote) => new ServerName(remote, lookup));
     this.connector = new Connector(key, servers, { onWelcome: (answer) => this.onWelcome(answer), wake: this.wake });
-    this.reporter = new Reporter(log, this.connector);
+    this.reporter = new LinkReporter(log, this.connector);
     this.throttled = new ThrottledLog(log);
     this.stopWatching = watchInterfaces(() => this.refreshLinks());
     this.refreshLinks();
@@ -85,7 +85,7 @@ export class Uplink {
 
   /** It may be written to at once. Any failure, such as no tunnel within 8 s, comes later as `onReset`. */
   openStream(target: Endpoint, listener: StreamListener, kind: StreamKind = "tcp"): StreamHandle {
-    const stream = this.waiting.open(target, listener, kind, now(), this.session?.tunnel);
+    const stream = this.waiting.open(target, listener, kind, now(), this.live?.tunnel);
     if (this.closed) queueMicrotask(() => this.waiting.expire(Number.POSITIVE_INFINITY));
     this.wake();
     return stream;
@@ -93,7 +93,7 @@ export class Uplink {
 
   configure(settings: Partial<Settings>): void {
     this.settings = { ...this.settings, ...settings };
-    this.session?.tunnel.configure(this.settings);
+    this.live?.tunnel.configure(this.settings);
   }
 
   setEnabled(name: string, enabled: boolean): void {
@@ -118,26 +118,26 @@ export class Uplink {
   }
 
   status(): UplinkStatus {
-    const { session, settings, counters, tunnelsOpened } = this;
+    const { live, settings, counters, tunnelsOpened } = this;
     const time = now();
-    const tunnel = session?.tunnel.snapshot();
+    const tunnel = live?.tunnel.snapshot();
     const links = this.table.links.map((link) => {
       const { quota } = link.plan.spec;
-      const pathId = session?.attachments.get(link)?.path?.id;
+      const pathId = live?.linkPaths.get(link)?.path?.id;
       return {
         ...link.config,
-        ...this.reporter.conditionOf(link, session, time),
+        ...this.reporter.conditionOf(link, live, time),
         enabled: link.enabled,
         quota: quota && { ...quota, usedBytes: this.quotas.usedBytes(link) },
         totals: link.totals,
         path: tunnel?.paths.find(({ id }) => id === pathId),
       };
     });
-    const connected = session?.answers ?? false;
+    const connected = live?.answers ?? false;
     const problem = connected
       ? undefined
       : links.map(({ name, detail }) => `${name}: ${detail}`).join("; ") || NO_LINKS;
-    return { connected, problem, remote: session?.server.endpoint, settings, counters, tunnelsOpened, tunnel, links };
+    return { connected, problem, remote: live?.server.endpoint, settings, counters, tunnelsOpened, tunnel, links };
   }
 
   /** Resets every stream, tells the server, and frees every socket and timer. */
@@ -146,7 +146,7 @@ export class Uplink {
     this.closed = true;
     this.alarm.cancel();
     this.stopWatching();
-    const released = this.endSession("shutdown");
+    const released = this.endTunnel("shutdown");
     this.waiting.expire(Number.POSITIVE_INFINITY);
     this.quotas.settle(this.table.links);
     await Promise.all([released, this.connector.settle(now())]);
@@ -168,43 +168,43 @@ export class Uplink {
     this.noticeSleep(time);
     this.reviewGrace(time);
     const { links } = this.table;
-    const busy = this.waiting.size > 0 || (this.session?.tunnel.streamCount ?? 0) > 0;
+    const busy = this.waiting.size > 0 || (this.live?.tunnel.streamCount ?? 0) > 0;
     this.alarm.set(
       Math.min(
         this.quotas.review(links, time),
-        this.session?.review(links, time, busy) ?? Number.POSITIVE_INFINITY,
-        this.session?.watch.stepAt ?? Number.POSITIVE_INFINITY,
+        this.live?.review(links, time, busy) ?? Number.POSITIVE_INFINITY,
+        this.live?.watch.stepAt ?? Number.POSITIVE_INFINITY,
         this.reviewHandshake(time, busy),
-        this.reporter.review(links, this.session, time),
+        this.reporter.review(links, this.live, time),
         this.reviewWaiting(time),
       ),
     );
   }
 
   private reviewGrace(time: number): void {
-    const step = this.session?.watch.step(time);
-    if (step === "probe") this.session?.tunnel.probe();
+    const step = this.live?.watch.step(time);
+    if (step === "probe") this.live?.tunnel.probe();
     else if (step) {
       this.options.log.warn("the server no longer has the tunnel, so its streams are reset");
-      this.endSession("replaced");
-      this.startSession(step.replacement);
+      this.endTunnel("replaced");
+      this.startTunnel(step.replacement);
     }
   }
 
   private reviewHandshake(time: number, busy: boolean): number {
-    const { session, connector, table } = this;
-    if (!session) return connector.review(table.links, time, busy);
-    connector.expectsTcp = session.needsTcp;
-    if (time >= session.watch.doubtAt) {
-      return connector.review(table.links, time, busy, { tunnelId: session.tunnel.id, server: session.server });
+    const { live, connector, table } = this;
+    if (!live) return connector.review(table.links, time, busy);
+    connector.expectsTcp = live.needsTcp;
+    if (time >= live.watch.doubtAt) {
+      return connector.review(table.links, time, busy, { tunnelId: live.tunnel.id, server: live.server });
     }
     connector.settle(time);
-    return session.watch.doubtAt;
+    return live.watch.doubtAt;
   }
 
   /** While the tunnel works, how long an open may take is for the remote proxy to say. */
   private reviewWaiting(time: number): number {
-    if (this.session && time < this.session.watch.doubtAt && this.session.answers) return Number.POSITIVE_INFINITY;
+    if (this.live && time < this.live.watch.doubtAt && this.live.answers) return Number.POSITIVE_INFINITY;
     if (this.waiting.expire(time) > 0) {
       const problem = this.status().problem ?? "the server does not answer";
       this.throttled.warn("open", `a request failed after ${OPEN_WAIT_MS / 1000} s with no tunnel. ${problem}`);
@@ -222,33 +222,33 @@ export class Uplink {
     this.knownServers = JSON.stringify(servers);
     const { changed, remade, removed } = this.table.refresh(servers);
     this.noticeSleep(now());
-    this.session?.retryFailedSockets();
+    this.live?.retryFailedSockets();
     if (changed.length === 0 && removed.length === 0) return;
     if (removed.length > 0) this.quotas.settle(removed);
-    for (const link of changed) this.session?.attachments.get(link)?.reconfigure();
-    for (const link of remade) this.session?.attachments.get(link)?.restart();
-    this.session?.tunnel.probe();
+    for (const link of changed) this.live?.linkPaths.get(link)?.reconfigure();
+    for (const link of remade) this.live?.linkPaths.get(link)?.restart();
+    this.live?.tunnel.probe();
     this.connector.hurry();
     this.wake();
   }
 
   private noticeSleep(time: number): void {
     if (!this.sleep.hasSlept(time)) return;
-    this.session?.watch.onSlept();
-    this.session?.tunnel.probe();
+    this.live?.watch.onSlept();
+    this.live?.tunnel.probe();
     this.connector.hurry();
     this.wake();
   }
 
   private onWelcome(answer: Answer): void {
-    if (!this.session) this.startSession(answer);
-    else if (answer.welcome.knowsPrevious) this.session.confirm(answer);
-    else this.session.offer(answer);
+    if (!this.live) this.startTunnel(answer);
+    else if (answer.welcome.knowsPrevious) this.live.confirm(answer);
+    else this.live.offer(answer);
   }
 
-  private startSession(answer: Answer): void {
+  private startTunnel(answer: Answer): void {
     const { limits, resources, log, lookup = systemLookup } = this.options;
-    const session: Session = new Session(answer, {
+    const live: LiveTunnel = new LiveTunnel(answer, {
       tunnel: { settings: this.settings, counters: this.counters, limits, resources },
       lookup,
       wake: this.wake,
@@ -256,24 +256,24 @@ export class Uplink {
         if (this.quotas.isDue(link)) this.wake();
       },
       onClosed: (reason, detail) => {
-        if (session !== this.session) return;
+        if (live !== this.live) return;
         this.throttled.warn(reason, `the tunnel has ended${detail && ` (${printable(detail)})`}: ${CLOSINGS[reason]}`);
-        this.session = undefined;
-        session.release();
+        this.live = undefined;
+        live.release();
         this.wake();
       },
     });
-    this.session = session;
+    this.live = live;
     this.tunnelsOpened++;
     this.connector.settle(now());
-    this.waiting.attach(session.tunnel);
+    this.waiting.attach(live.tunnel);
     log.info(`connected to ${formatHostPort(answer.server.endpoint)}`);
   }
 
-  private async endSession(reason: CloseReason): Promise<void> {
-    const { session } = this;
-    this.session = undefined;
-    session?.driver.close(reason);
-    await session?.release();
+  private async endTunnel(reason: CloseReason): Promise<void> {
+    const { live } = this;
+    this.live = undefined;
+    live?.driver.close(reason);
+    await live?.release();
   }
 }

@@ -1,10 +1,10 @@
 import { describe, expect, test } from "vitest";
-import { CallSchedule } from "../../local-proxy/uplink/call-schedule.ts";
-import { Connector } from "../../local-proxy/uplink/connector.ts";
-import { Link } from "../../local-proxy/uplink/link.ts";
-import { Recovery } from "../../local-proxy/uplink/recovery.ts";
-import { ServerName } from "../../local-proxy/uplink/server-name.ts";
-import { TunnelWatch } from "../../local-proxy/uplink/tunnel-watch.ts";
+import { Connector } from "../../local-proxy/uplink/connect/connector.ts";
+import { HandshakeSchedule } from "../../local-proxy/uplink/connect/handshake-schedule.ts";
+import { ServerName } from "../../local-proxy/uplink/connect/server-name.ts";
+import { Link } from "../../local-proxy/uplink/links/link.ts";
+import { RetrySchedule } from "../../local-proxy/uplink/paths/retry-schedule.ts";
+import { TunnelWatch } from "../../local-proxy/uplink/paths/tunnel-watch.ts";
 
 const HOUR_MS = 3_600_000;
 
@@ -14,7 +14,7 @@ function longestGap(times: number[]) {
 
 describe("a link's recovery", () => {
   /** Carries out each remedy on a link where nothing answers. Returns the times of each kind. */
-  function run(recovery: Recovery, fromMs: number, untilMs: number, busy = true) {
+  function run(recovery: RetrySchedule, fromMs: number, untilMs: number, busy = true) {
     const times = { "renew-udp": [], "dial-tcp": [], "drop-tcp": [] };
     for (let now = fromMs, next = recovery.next(busy); next.at <= untilMs; next = recovery.next(busy)) {
       now = Math.max(now, next.at);
@@ -26,31 +26,31 @@ describe("a link's recovery", () => {
   }
 
   test("does nothing, and sets no timer, while UDP answers", () => {
-    const recovery = new Recovery(0, true);
+    const recovery = new RetrySchedule(0, true);
     recovery.onUdp(true, 50);
     expect(recovery.next(true).at).toBe(Infinity);
   });
 
   test("tries TCP a second after UDP falls silent, and a fresh socket after two", () => {
-    const recovery = new Recovery(0, true);
+    const recovery = new RetrySchedule(0, true);
     recovery.onUdp(true, 50);
     recovery.onUdp(false, 60_000);
     expect(run(recovery, 60_000, 62_500)).toMatchObject({ "dial-tcp": [61_000], "renew-udp": [62_000] });
   });
 
   test("tries TCP at once if only TCP carried the handshake, and never on an emulated link", () => {
-    expect(new Recovery(500, true, true).next(true)).toEqual({ remedy: "dial-tcp", at: 500 });
-    expect(run(new Recovery(0, false), 0, HOUR_MS)["dial-tcp"]).toEqual([]);
+    expect(new RetrySchedule(500, true, true).next(true)).toEqual({ remedy: "dial-tcp", at: 500 });
+    expect(run(new RetrySchedule(0, false), 0, HOUR_MS)["dial-tcp"]).toEqual([]);
   });
 
   test("keeps trying every few seconds while streams want the link, and once a minute while none does", () => {
-    const [busy, idle] = [true, false].map((isBusy) => run(new Recovery(0, true), 0, HOUR_MS, isBusy));
+    const [busy, idle] = [true, false].map((isBusy) => run(new RetrySchedule(0, true), 0, HOUR_MS, isBusy));
     expect([longestGap(busy["dial-tcp"]), longestGap(busy["renew-udp"])]).toEqual([2000, 8000]);
     expect(idle["dial-tcp"].length + idle["renew-udp"].length).toBeLessThan(130);
   });
 
   test("keeps a TCP path that works until UDP has answered for 3 s on end", () => {
-    const recovery = new Recovery(0, true);
+    const recovery = new RetrySchedule(0, true);
     recovery.onTcp("answering", 1100);
     expect(run(recovery, 1100, 100_000)["drop-tcp"]).toEqual([]);
     recovery.onUdp(true, 100_000);
@@ -61,7 +61,7 @@ describe("a link's recovery", () => {
   });
 
   test("replaces a TCP connection that has gone silent", () => {
-    const recovery = new Recovery(0, true);
+    const recovery = new RetrySchedule(0, true);
     recovery.onTcp("answering", 1100);
     recovery.onTcp("silent", 50_000);
     expect(run(recovery, 50_000, 53_000)).toMatchObject({ "drop-tcp": [53_000], "dial-tcp": [53_000] });
@@ -70,7 +70,7 @@ describe("a link's recovery", () => {
 
 describe("the handshake's schedule", () => {
   /** Returns when calls began and when packets went, with nobody answering. */
-  function run(schedule: CallSchedule, fromMs: number, untilMs: number, urgent: boolean) {
+  function run(schedule: HandshakeSchedule, fromMs: number, untilMs: number, urgent: boolean) {
     const [begun, sent] = [[], []];
     for (let now = fromMs, next = schedule.next(urgent); next.at <= untilMs; next = schedule.next(urgent)) {
       now = Math.max(now, next.at);
@@ -82,20 +82,20 @@ describe("the handshake's schedule", () => {
   }
 
   test("asks at least twice a second while a stream waits, with a new handshake at least every 5 s", () => {
-    const { begun, sent } = run(new CallSchedule(), 0, 300_000, true);
+    const { begun, sent } = run(new HandshakeSchedule(), 0, 300_000, true);
     expect(sent[0]).toBe(0);
     expect(longestGap(sent)).toBeLessThanOrEqual(500);
     expect(longestGap(begun)).toBeLessThanOrEqual(5000);
   });
 
   test("backs off while nothing waits, but not for good", () => {
-    const { begun } = run(new CallSchedule(), 0, HOUR_MS, false);
+    const { begun } = run(new HandshakeSchedule(), 0, HOUR_MS, false);
     expect(begun.length).toBeLessThan(125);
     expect(longestGap(begun)).toBeLessThanOrEqual(35_000);
   });
 
   test("a new stream, or a change of network, cuts a long pause short", () => {
-    const schedule = new CallSchedule();
+    const schedule = new HandshakeSchedule();
     const now = run(schedule, 0, HOUR_MS, false).begun.at(-1) + 5000;
     run(schedule, HOUR_MS, now, false);
     expect(schedule.next(false).at).toBeGreaterThan(now + 20_000);
@@ -105,7 +105,7 @@ describe("the handshake's schedule", () => {
   });
 
   test("a server that closes every tunnel at once is called ever less often", () => {
-    const schedule = new CallSchedule();
+    const schedule = new HandshakeSchedule();
     let calls = 0;
     for (let now = 0; now < 600_000; now = Math.max(now, schedule.next(false).at), calls++) {
       schedule.took("begin", now);

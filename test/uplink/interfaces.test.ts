@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
-import { obstacleOf } from "../../local-proxy/uplink/conditions.ts";
-import { legsOf, planLinks } from "../../local-proxy/uplink/interfaces.ts";
-import { LinkTable } from "../../local-proxy/uplink/link-table.ts";
-import { ServerName } from "../../local-proxy/uplink/server-name.ts";
+import { ServerName } from "../../local-proxy/uplink/connect/server-name.ts";
+import { legsOf, planLinks } from "../../local-proxy/uplink/links/interfaces.ts";
+import { LinkTable } from "../../local-proxy/uplink/links/link-table.ts";
+import { obstacleOf } from "../../local-proxy/uplink/report/explanations.ts";
 
 // Nothing here opens a socket.
 const V4 = { host: "198.51.100.7", port: 7443 };

@@ -1,6 +1,6 @@
 import { constants } from "node:os";
 import { afterEach, describe, expect, test, vi } from "vitest";
-import { Link } from "../../local-proxy/uplink/link.ts";
+import { Link } from "../../local-proxy/uplink/links/link.ts";
 import { IP_UNICAST_IF, libc, SO_BINDTODEVICE } from "../../shared/net/libc.ts";
 
 afterEach(() => vi.restoreAllMocks());

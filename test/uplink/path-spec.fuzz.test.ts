@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parsePathSpec } from "../../local-proxy/uplink/path-spec.ts";
+import { parsePathSpec } from "../../local-proxy/uplink/links/path-spec.ts";
 import { UsageError } from "../../shared/support/errors.ts";
 import { fuzz } from "../support/fuzz.ts";
 

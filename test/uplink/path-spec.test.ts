@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { checkPathSpecs, parsePathSpec } from "../../local-proxy/uplink/path-spec.ts";
+import { checkPathSpecs, parsePathSpec } from "../../local-proxy/uplink/links/path-spec.ts";
 
 test.each([
   ["wlan0", { name: "wlan0" }],

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { Link } from "../../local-proxy/uplink/link.ts";
-import { Quotas } from "../../local-proxy/uplink/quotas.ts";
-import { Usage } from "../../local-proxy/uplink/usage.ts";
+import { Link } from "../../local-proxy/uplink/links/link.ts";
+import { Quotas } from "../../local-proxy/uplink/metering/quotas.ts";
+import { Usage } from "../../local-proxy/uplink/metering/usage.ts";
 import { tempDir } from "../support/processes.ts";
 
 /** Local noon. The 9th is a Sunday. */

@@ -1,9 +1,9 @@
-import type { Logger } from "../../shared/support/log.ts";
-import { NO_LINKS, obstacleOf, serviceOf, troubleOf } from "./conditions.ts";
-import type { Connector } from "./connector.ts";
-import { type Link, NO_KOFFI } from "./link.ts";
-import type { Session } from "./session.ts";
-import type { LinkCondition, LinkEvent, LinkReason } from "./status.ts";
+import type { Logger } from "../../../shared/support/log.ts";
+import type { Connector } from "../connect/connector.ts";
+import { type Link, NO_KOFFI } from "../links/link.ts";
+import type { LiveTunnel } from "../paths/live-tunnel.ts";
+import type { LinkCondition, LinkEvent, LinkReason } from "../status.ts";
+import { NO_LINKS, obstacleOf, serviceOf, troubleOf } from "./explanations.ts";
 
 /** A link that has asked for this long is no longer just connecting. */
 const OVERDUE_MS = 5000;
@@ -24,7 +24,7 @@ interface Report {
 }
 
 /** Keeps each link's condition, and tells listeners and the log when it changes. */
-export class Reporter {
+export class LinkReporter {
   readonly listeners = new Set<(event: LinkEvent) => void>();
   private readonly records = new WeakMap<Link, Report>();
   private lackedLinks = false;
@@ -34,29 +34,29 @@ export class Reporter {
     private readonly connector: Connector,
   ) {}
 
-  conditionOf(link: Link, session: Session | undefined, now: number): LinkCondition {
-    const attachment = session?.attachments.get(link);
-    const servers = session ? [session.destination] : this.connector.servers;
-    const settled = serviceOf(attachment) ?? obstacleOf(link, servers);
+  conditionOf(link: Link, live: LiveTunnel | undefined, now: number): LinkCondition {
+    const paths = live?.linkPaths.get(link);
+    const servers = live ? [live.destination] : this.connector.servers;
+    const settled = serviceOf(paths) ?? obstacleOf(link, servers);
     if (settled) return settled;
     const [refuser, refusal] = [...this.connector.refusals][0] ?? [];
     return troubleOf(link, {
-      target: attachment?.leg.target ?? link.plan.spec.remote ?? (refuser ?? servers[0]).endpoint,
-      proven: attachment?.lastCarrier !== undefined,
-      keyAccepted: session !== undefined,
+      target: paths?.leg.target ?? link.plan.spec.remote ?? (refuser ?? servers[0]).endpoint,
+      proven: paths?.lastCarrier !== undefined,
+      keyAccepted: live !== undefined,
       overdue: now >= (this.records.get(link)?.askingSince ?? now) + OVERDUE_MS,
       refusal,
     });
   }
 
   /** Returns when to review again. */
-  review(links: readonly Link[], session: Session | undefined, now: number): number {
+  review(links: readonly Link[], live: LiveTunnel | undefined, now: number): number {
     // Until the names are looked up, the server may yet turn out to be on loopback.
     const isLookedUp = this.connector.servers.every(({ addresses, failure }) => addresses.length > 0 || failure);
     const lacksLinks = links.length === 0 && isLookedUp;
     if (lacksLinks && !this.lackedLinks) this.log.warn(NO_LINKS);
     this.lackedLinks = lacksLinks;
-    return Math.min(...links.map((link) => this.report(link, this.conditionOf(link, session, now), now)));
+    return Math.min(...links.map((link) => this.report(link, this.conditionOf(link, live, now), now)));
   }
 
   private report(link: Link, condition: LinkCondition, now: number): number {

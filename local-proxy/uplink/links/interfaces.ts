@@ -2,8 +2,8 @@
 import { isIP, isIPv6 } from "node:net";
 import type { NetworkInterfaceInfo } from "node:os";
 import ipaddr from "ipaddr.js";
-import type { Binding } from "../../shared/net/binding.ts";
-import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import type { Binding } from "../../../shared/net/binding.ts";
+import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import { MAX_LINKS, type PathSpec } from "./path-spec.ts";
 
 /** As from `os.networkInterfaces()`, which lists only interfaces that are up and running. */

@@ -1,5 +1,5 @@
-import type { Logger } from "../../shared/support/log.ts";
-import type { Link } from "./link.ts";
+import type { Logger } from "../../../shared/support/log.ts";
+import type { Link } from "../links/link.ts";
 import { Usage } from "./usage.ts";
 
 /** A kill loses at most a second of a transfer, and a trickle does not keep the disk awake. */

@@ -1,14 +1,14 @@
 import { constants } from "node:os";
-import type { Binding } from "../../shared/net/binding.ts";
-import { isLinux, libc } from "../../shared/net/libc.ts";
-import type { PacketHandler } from "../../shared/net/socket-route.ts";
-import { type CarrierEvents, TcpCarrier } from "../../shared/net/tcp-carrier.ts";
-import { dialTcp, whenConnected } from "../../shared/net/tcp-socket.ts";
-import { UdpSocket } from "../../shared/net/udp-socket.ts";
-import { describeError, errorCode } from "../../shared/support/errors.ts";
-import { PathCounters } from "../../shared/transport/stats.ts";
-import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import type { PathConfig } from "../../shared/wire/settings.ts";
+import type { Binding } from "../../../shared/net/binding.ts";
+import { isLinux, libc } from "../../../shared/net/libc.ts";
+import type { PacketHandler } from "../../../shared/net/socket-route.ts";
+import { type CarrierEvents, TcpCarrier } from "../../../shared/net/tcp-carrier.ts";
+import { dialTcp, whenConnected } from "../../../shared/net/tcp-socket.ts";
+import { UdpSocket } from "../../../shared/net/udp-socket.ts";
+import { describeError, errorCode } from "../../../shared/support/errors.ts";
+import { PathCounters } from "../../../shared/transport/stats.ts";
+import type { Endpoint } from "../../../shared/wire/endpoint.ts";
+import type { PathConfig } from "../../../shared/wire/settings.ts";
 import { isWildcard, type Leg, type LinkPlan, legsOf } from "./interfaces.ts";
 
 /** Why the link's last socket could not be made. */

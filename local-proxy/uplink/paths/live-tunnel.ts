@@ -1,13 +1,13 @@
-import { now } from "../../shared/net/clock.ts";
-import type { SocketRoute } from "../../shared/net/socket-route.ts";
-import { TunnelDriver } from "../../shared/net/tunnel-driver.ts";
-import type { Tunnel, TunnelOptions } from "../../shared/transport/tunnel.ts";
-import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import type { CloseReason } from "../../shared/wire/reasons.ts";
-import { Attachment, type AttachmentHost, isAnswering } from "./attachment.ts";
-import type { Answer } from "./call.ts";
-import type { Link } from "./link.ts";
-import { type Lookup, ServerName } from "./server-name.ts";
+import { now } from "../../../shared/net/clock.ts";
+import type { SocketRoute } from "../../../shared/net/socket-route.ts";
+import { TunnelDriver } from "../../../shared/net/tunnel-driver.ts";
+import type { Tunnel, TunnelOptions } from "../../../shared/transport/tunnel.ts";
+import type { Endpoint } from "../../../shared/wire/endpoint.ts";
+import type { CloseReason } from "../../../shared/wire/reasons.ts";
+import type { Answer } from "../connect/handshake-attempt.ts";
+import { type Lookup, ServerName } from "../connect/server-name.ts";
+import type { Link } from "../links/link.ts";
+import { isAnswering, LinkPaths, type PathsHost } from "./link-paths.ts";
 import { TunnelWatch } from "./tunnel-watch.ts";
 
 /** How often a name is looked up again for the sake of one link, while the others work. */
@@ -16,7 +16,7 @@ const URGENT_RELOOKUP_MS = 2000;
 /** How long after the last data the tunnel still counts as in use. */
 const FLOWING_MS = 10_000;
 
-interface SessionOptions {
+interface LiveTunnelOptions {
   tunnel: Pick<TunnelOptions, "settings" | "limits" | "resources" | "counters">;
   lookup: Lookup;
   wake(): void;
@@ -25,10 +25,10 @@ interface SessionOptions {
 }
 
 /** One tunnel, and the links attached to it. */
-export class Session implements AttachmentHost {
+export class LiveTunnel implements PathsHost {
   readonly driver: TunnelDriver;
   readonly server: ServerName;
-  readonly attachments = new Map<Link, Attachment>();
+  readonly linkPaths = new Map<Link, LinkPaths>();
   readonly watch = new TunnelWatch<Answer>(now());
   private readonly redirect: ServerName | undefined;
   private readonly redirectPort: number | undefined;
@@ -42,7 +42,7 @@ export class Session implements AttachmentHost {
 
   constructor(
     { welcome, keys, server, link, leg, carrier }: Answer,
-    private readonly options: SessionOptions,
+    private readonly options: LiveTunnelOptions,
   ) {
     this.server = server;
     this.reached = leg.target;
@@ -58,7 +58,7 @@ export class Session implements AttachmentHost {
       random: Math.random,
       events: {
         onPathState: (id, state) => {
-          for (const attachment of this.attachments.values()) attachment.onPathState(id, state);
+          for (const paths of this.linkPaths.values()) paths.onPathState(id, state);
           this.watch.onAnswering(this.answers, now());
           this.wake();
         },
@@ -72,7 +72,7 @@ export class Session implements AttachmentHost {
   }
 
   get answers(): boolean {
-    return [...this.attachments.values()].some(({ path }) => isAnswering(path));
+    return [...this.linkPaths.values()].some(({ path }) => isAnswering(path));
   }
 
   /** The name that the tunnel's packets go to. */
@@ -96,7 +96,7 @@ export class Session implements AttachmentHost {
     this.watch.onConfirmed(now());
     this.reached = leg.target;
     this.attach(link, this.targets());
-    this.attachments.get(link)?.follow(leg);
+    this.linkPaths.get(link)?.follow(leg);
     this.tunnel.probe();
   }
 
@@ -108,39 +108,39 @@ export class Session implements AttachmentHost {
 
   /** A new IPv6 address is listed a moment before it can be bound. */
   retryFailedSockets(): void {
-    for (const [link, attachment] of this.attachments) {
-      if (link.fault?.reason === "socket-error" && !isAnswering(attachment.path)) attachment.restart();
+    for (const [link, paths] of this.linkPaths) {
+      if (link.fault?.reason === "socket-error" && !isAnswering(paths.path)) paths.restart();
     }
   }
 
   /** Whether any link has got through only over TCP. */
   get needsTcp(): boolean {
-    return [...this.attachments.values()].some(({ lastCarrier }) => lastCarrier === "tcp");
+    return [...this.linkPaths.values()].some(({ lastCarrier }) => lastCarrier === "tcp");
   }
 
   /** Brings the paths into line with `links`, does what is due, and returns when the next thing is. */
   review(links: readonly Link[], time: number, busy: boolean): number {
     const targets = this.targets();
-    for (const link of this.attachments.keys()) {
+    for (const link of this.linkPaths.keys()) {
       if (!links.includes(link) || link.legsTo(targets).length === 0) this.detach(link);
     }
     for (const link of links) this.attach(link, targets);
     this.udpBlockedOn = undefined;
     this.watch.onAnswering(this.answers, time);
-    const attachments = [...this.attachments.values()];
-    const isWhole = targets.length > 0 && attachments.every(({ path }) => isAnswering(path));
+    const linkPaths = [...this.linkPaths.values()];
+    const isWhole = targets.length > 0 && linkPaths.every(({ path }) => isAnswering(path));
     const isFlowing = this.isFlowing(time);
     this.isDozing = !isWhole && !isFlowing;
     if (!isWhole) {
       this.destination.refresh(time, busy && !this.answers ? URGENT_RELOOKUP_MS : RELOOKUP_MS)?.then(this.options.wake);
     }
     const isWanted = (link: Link) => (this.answers ? isFlowing && !link.config.backup : busy);
-    return Math.min(...attachments.map((attachment) => attachment.review(time, isWanted(attachment.link))));
+    return Math.min(...linkPaths.map((paths) => paths.review(time, isWanted(paths.link))));
   }
 
   /** Frees the sockets, once the tunnel has closed. */
   async release(): Promise<void> {
-    await Promise.all([...this.attachments.keys()].map((link) => this.detach(link)));
+    await Promise.all([...this.linkPaths.keys()].map((link) => this.detach(link)));
   }
 
   /** Grows whenever applications use the tunnel. */
@@ -166,15 +166,15 @@ export class Session implements AttachmentHost {
 
   private attach(link: Link, targets: Endpoint[]): void {
     const legs = link.legsTo(targets);
-    const attachment = this.attachments.get(link);
+    const paths = this.linkPaths.get(link);
     if (legs.length === 0) return;
-    if (attachment) attachment.setLegs(legs);
-    else this.attachments.set(link, new Attachment(link, this, legs, link === this.udpBlockedOn));
+    if (paths) paths.setLegs(legs);
+    else this.linkPaths.set(link, new LinkPaths(link, this, legs, link === this.udpBlockedOn));
   }
 
   private detach(link: Link): Promise<void> | undefined {
-    const attachment = this.attachments.get(link);
-    this.attachments.delete(link);
-    return attachment?.close();
+    const paths = this.linkPaths.get(link);
+    this.linkPaths.delete(link);
+    return paths?.close();
   }
 }

@@ -1,8 +1,8 @@
 import { isIP } from "node:net";
-import { inContext, UsageError } from "../../shared/support/errors.ts";
-import { nearestSpelling } from "../../shared/support/spelling.ts";
-import { parseRate, parseSize } from "../../shared/support/units.ts";
-import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import { inContext, UsageError } from "../../../shared/support/errors.ts";
+import { nearestSpelling } from "../../../shared/support/spelling.ts";
+import { parseRate, parseSize } from "../../../shared/support/units.ts";
+import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 
 export const MAX_LINKS = 8;
 

@@ -1,7 +1,7 @@
-import type { Refusal } from "../../shared/wire/handshake.ts";
-import { type Answer, Call, type Way } from "./call.ts";
-import { CallSchedule } from "./call-schedule.ts";
-import type { Link } from "./link.ts";
+import type { Refusal } from "../../../shared/wire/handshake.ts";
+import type { Link } from "../links/link.ts";
+import { type Answer, HandshakeAttempt, type Way } from "./handshake-attempt.ts";
+import { HandshakeSchedule } from "./handshake-schedule.ts";
 import type { ServerName } from "./server-name.ts";
 
 /** Each server in the list gets this head start on the next. */
@@ -29,10 +29,10 @@ interface ConnectorEvents {
 export class Connector {
   /** The servers' refusals since the last tunnel. */
   readonly refusals = new Map<ServerName, Refusal>();
-  /** The last tunnel needed TCP, so a call does not wait for UDP to fail first. */
+  /** The last tunnel needed TCP, so an attempt does not wait for UDP to fail first. */
   expectsTcp = false;
-  private readonly schedule = new CallSchedule();
-  private call: Call | undefined;
+  private readonly schedule = new HandshakeSchedule();
+  private attempt: HandshakeAttempt | undefined;
 
   constructor(
     private readonly key: Uint8Array,
@@ -49,9 +49,9 @@ export class Connector {
       else if (next.step === "end") this.hangUp();
       else this.repeat(now);
     }
-    if (!this.call) return next.at;
+    if (!this.attempt) return next.at;
     const turns = this.turns(links, previous);
-    this.call.use(turns.filter(({ at }) => at <= now).map(({ way }) => way));
+    this.attempt.use(turns.filter(({ at }) => at <= now).map(({ way }) => way));
     return Math.min(next.at, ...turns.map(({ at }) => at).filter((at) => at > now));
   }
 
@@ -68,7 +68,7 @@ export class Connector {
 
   private begin(now: number, previousTunnelId: number): void {
     for (const server of this.servers) server.refresh(now, RELOOKUP_MS)?.then(this.events.wake);
-    this.call = new Call(this.key, previousTunnelId, (answer) => {
+    this.attempt = new HandshakeAttempt(this.key, previousTunnelId, (answer) => {
       const { refusal } = answer.welcome;
       if (refusal) this.refusals.set(answer.server, refusal);
       else this.events.onWelcome(answer);
@@ -80,16 +80,16 @@ export class Connector {
     for (const server of this.servers) {
       if (server.failure !== undefined) server.refresh(now, RELOOKUP_MS)?.then(this.events.wake);
     }
-    this.call?.repeat();
+    this.attempt?.repeat();
   }
 
   private hangUp(): Promise<void> | undefined {
-    const closing = this.call?.close();
-    this.call = undefined;
+    const closing = this.attempt?.close();
+    this.attempt = undefined;
     return closing;
   }
 
-  /** Every way to ask, and when in this call its turn comes. */
+  /** Every way to ask, and when in this attempt its turn comes. */
   private turns(links: readonly Link[], previous: Previous | undefined): { way: Way; at: number }[] {
     const { beganAt } = this.schedule;
     return this.servers.flatMap((server, place) => {

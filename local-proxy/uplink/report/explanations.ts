@@ -1,17 +1,17 @@
 /** Puts each link's state into a typed reason, and into words that say what to do. */
 import { isIPv6 } from "node:net";
-import { formatHostPort } from "../../shared/support/host-port.ts";
-import { printable } from "../../shared/support/printable.ts";
-import { formatSize } from "../../shared/support/units.ts";
-import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import type { Refusal } from "../../shared/wire/handshake.ts";
-import type { CloseReason } from "../../shared/wire/reasons.ts";
-import { type Attachment, isAnswering } from "./attachment.ts";
-import type { Link } from "./link.ts";
-import { MAX_LINKS, type Quota } from "./path-spec.ts";
-import type { ServerName } from "./server-name.ts";
-import type { LinkCondition } from "./status.ts";
-import { dayOf, periodStart } from "./usage.ts";
+import { formatHostPort } from "../../../shared/support/host-port.ts";
+import { printable } from "../../../shared/support/printable.ts";
+import { formatSize } from "../../../shared/support/units.ts";
+import type { Endpoint } from "../../../shared/wire/endpoint.ts";
+import type { Refusal } from "../../../shared/wire/handshake.ts";
+import type { CloseReason } from "../../../shared/wire/reasons.ts";
+import type { ServerName } from "../connect/server-name.ts";
+import type { Link } from "../links/link.ts";
+import { MAX_LINKS, type Quota } from "../links/path-spec.ts";
+import { dayOf, periodStart } from "../metering/usage.ts";
+import { isAnswering, type LinkPaths } from "../paths/link-paths.ts";
+import type { LinkCondition } from "../status.ts";
 
 export const REFUSALS: Record<Refusal, string> = {
   version: "it speaks another version of the protocol. Install the same release of plait at both ends",
@@ -70,9 +70,9 @@ function describeSpent({ bytes, period }: Quota): string {
 }
 
 /** Undefined unless the link reaches the server. */
-export function serviceOf(attachment: Attachment | undefined): LinkCondition | undefined {
-  if (!attachment?.path || !isAnswering(attachment.path)) return undefined;
-  const { carrier, state } = attachment.path;
+export function serviceOf(paths: LinkPaths | undefined): LinkCondition | undefined {
+  if (!paths?.path || !isAnswering(paths.path)) return undefined;
+  const { carrier, state } = paths.path;
   const how = carrier === "udp" ? "over UDP" : "over TCP, since UDP gets no answer";
   if (state === "standby") return { reason: "standby", carrier, detail: `standing by as a backup, ${how}` };
   return { carrier, detail: `in use, ${how}` };

@@ -1,15 +1,15 @@
 import { isIPv6 } from "node:net";
-import { now } from "../../shared/net/clock.ts";
-import type { PacketHandler, SocketRoute } from "../../shared/net/socket-route.ts";
-import type { TcpCarrier } from "../../shared/net/tcp-carrier.ts";
-import type { TunnelDriver } from "../../shared/net/tunnel-driver.ts";
-import type { UdpSocket } from "../../shared/net/udp-socket.ts";
-import type { PathState } from "../../shared/transport/stats.ts";
-import { isSameLeg, type Leg } from "./interfaces.ts";
-import type { Link } from "./link.ts";
-import { Recovery } from "./recovery.ts";
+import { now } from "../../../shared/net/clock.ts";
+import type { PacketHandler, SocketRoute } from "../../../shared/net/socket-route.ts";
+import type { TcpCarrier } from "../../../shared/net/tcp-carrier.ts";
+import type { TunnelDriver } from "../../../shared/net/tunnel-driver.ts";
+import type { UdpSocket } from "../../../shared/net/udp-socket.ts";
+import type { PathState } from "../../../shared/transport/stats.ts";
+import { isSameLeg, type Leg } from "../links/interfaces.ts";
+import type { Link } from "../links/link.ts";
+import { RetrySchedule } from "./retry-schedule.ts";
 
-export interface AttachmentHost {
+export interface PathsHost {
   readonly driver: TunnelDriver;
   /** Whether any link reaches the server. */
   readonly answers: boolean;
@@ -31,11 +31,11 @@ export function isAnswering(path: AttachedPath | undefined): boolean {
 }
 
 /** One link's part in one tunnel: a UDP path, and a TCP path beside it while UDP gets no answer. */
-export class Attachment {
+export class LinkPaths {
   /** How the link last got through in this tunnel, if it ever has. */
   lastCarrier: "udp" | "tcp" | undefined;
   leg: Leg;
-  private readonly recovery: Recovery;
+  private readonly retries: RetrySchedule;
   private socket: UdpSocket | undefined;
   private udpPath: AttachedPath | undefined;
   private carrier: TcpCarrier | undefined;
@@ -47,11 +47,11 @@ export class Attachment {
   /** `legs` is never empty. */
   constructor(
     readonly link: Link,
-    private readonly host: AttachmentHost,
+    private readonly host: PathsHost,
     private legs: Leg[],
     udpBlocked: boolean,
   ) {
-    this.recovery = new Recovery(now(), link.allowsTcp, udpBlocked);
+    this.retries = new RetrySchedule(now(), link.allowsTcp, udpBlocked);
     this.leg = legs[0];
     this.renew(this.leg);
   }
@@ -81,7 +81,7 @@ export class Attachment {
   restart(leg = this.leg): void {
     this.dropTcp();
     this.renew(leg);
-    this.recovery.hurry(now());
+    this.retries.hurry(now());
   }
 
   reconfigure(): void {
@@ -96,22 +96,22 @@ export class Attachment {
     path.state = state;
     const answers = isAnswering(path);
     if (isAnswering(this.path)) this.lastCarrier = this.path?.carrier;
-    if (path === this.udpPath) this.recovery.onUdp(answers, now());
-    else this.recovery.onTcp(answers ? "answering" : "silent", now());
+    if (path === this.udpPath) this.retries.onUdp(answers, now());
+    else this.retries.onTcp(answers ? "answering" : "silent", now());
   }
 
   /** Does what is due, and returns when the next thing is. */
   review(time: number, busy: boolean): number {
     this.link.noteSends(this.socket ? [this.socket] : []);
     for (;;) {
-      const { remedy, at } = this.recovery.next(busy);
+      const { remedy, at } = this.retries.next(busy);
       if (at > time) return at;
       if (remedy === "dial-tcp") this.dialTcp(time);
       else if (remedy === "drop-tcp") this.dropTcp();
       else {
         // While no link answers, the address is not to blame, and the one that worked is the best bet.
         this.renew(this.legAfter(this.host.answers || !this.lastCarrier ? 1 : 0));
-        this.recovery.onRenewed(time);
+        this.retries.onRenewed(time);
       }
     }
   }
@@ -142,7 +142,7 @@ export class Attachment {
     if (this.udpPath && this.udpPath.overheadBytes === route.overheadBytes) {
       this.host.driver.tunnel.replaceRoute(this.udpPath.id, route);
     } else {
-      this.recovery.onUdp(false, now());
+      this.retries.onUdp(false, now());
       this.removePath(this.udpPath);
       this.udpPath = this.addPath(route);
     }
@@ -151,7 +151,7 @@ export class Attachment {
   }
 
   private dialTcp(time: number): void {
-    this.recovery.onTcp("dialling", time);
+    this.retries.onTcp("dialling", time);
     // Counted as a failure until it connects, so that the next attempt takes another leg.
     const carrier = this.link.dialTcp(this.legAfter(this.failedDials++), {
       onPacket: this.onPacket,
@@ -160,7 +160,7 @@ export class Attachment {
         if (!carrier || carrier !== this.carrier) return;
         this.failedDials--;
         this.tcpPath = this.addPath(carrier);
-        this.recovery.onTcp("silent", now());
+        this.retries.onTcp("silent", now());
       },
       onClose: () => {
         if (carrier !== this.carrier) return;
@@ -175,7 +175,7 @@ export class Attachment {
     this.removePath(this.tcpPath);
     this.carrier?.close();
     this.carrier = this.tcpPath = undefined;
-    this.recovery.onTcp("none", now());
+    this.retries.onTcp("none", now());
   }
 
   private addPath(route: SocketRoute): AttachedPath {

@@ -14,7 +14,7 @@ type TcpState = "none" | "dialling" | "answering" | "silent";
 type Remedy = "renew-udp" | "dial-tcp" | "drop-tcp";
 
 /** Decides when a link that does not answer gets a fresh UDP socket, and when it tries or gives up TCP. */
-export class Recovery {
+export class RetrySchedule {
   private udpAnswers = false;
   private udpSince: number;
   private renewedAt: number;

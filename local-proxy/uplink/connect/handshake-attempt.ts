@@ -1,10 +1,10 @@
-import { Initiator, type Welcome } from "../../shared/crypto/handshake.ts";
-import type { SessionKeys } from "../../shared/crypto/keys.ts";
-import type { SocketRoute } from "../../shared/net/socket-route.ts";
-import type { TcpCarrier } from "../../shared/net/tcp-carrier.ts";
-import type { UdpSocket } from "../../shared/net/udp-socket.ts";
-import { isSameLeg, type Leg } from "./interfaces.ts";
-import type { Link } from "./link.ts";
+import { Initiator, type Welcome } from "../../../shared/crypto/handshake.ts";
+import type { SessionKeys } from "../../../shared/crypto/keys.ts";
+import type { SocketRoute } from "../../../shared/net/socket-route.ts";
+import type { TcpCarrier } from "../../../shared/net/tcp-carrier.ts";
+import type { UdpSocket } from "../../../shared/net/udp-socket.ts";
+import { isSameLeg, type Leg } from "../links/interfaces.ts";
+import type { Link } from "../links/link.ts";
 import type { ServerName } from "./server-name.ts";
 
 /** One way to ask a server. */
@@ -33,7 +33,7 @@ const MAX_REPLIES_PER_LINE = 16;
  * One handshake, sent every way at once. It has sockets of its own, so it never inherits a dead NAT mapping, or a
  * load balancer's tie to a dead server. Each way answers at most once.
  */
-export class Call {
+export class HandshakeAttempt {
   private readonly initiator: Initiator;
   private readonly lines = new Set<Line>();
   private closed = false;

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { Logger } from "../../shared/support/log.ts";
-import { isRecord, StateFile } from "../../shared/support/state-file.ts";
-import type { QuotaPeriod } from "./path-spec.ts";
+import type { Logger } from "../../../shared/support/log.ts";
+import { isRecord, StateFile } from "../../../shared/support/state-file.ts";
+import type { QuotaPeriod } from "../links/path-spec.ts";
 
 const VERSION = 1;
 /** Enough for any period, with room for a clock that was wrong for a while. */

@@ -1,4 +1,4 @@
-import { LITTLE_ENDIAN, type Libc, lastError, libc, makeSocket, SOCK_DGRAM } from "../../shared/net/libc.ts";
+import { LITTLE_ENDIAN, type Libc, lastError, libc, makeSocket, SOCK_DGRAM } from "../../../shared/net/libc.ts";
 
 const AF_NETLINK = 16;
 /** RTMGRP_LINK, RTMGRP_IPV4_IFADDR, RTMGRP_IPV4_ROUTE and RTMGRP_IPV6_IFADDR. */

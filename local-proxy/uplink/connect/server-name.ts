@@ -1,8 +1,8 @@
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
-import { describeError } from "../../shared/support/errors.ts";
-import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import { describeError } from "../../../shared/support/errors.ts";
+import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 
 export type Lookup = (host: string) => Promise<string[]>;
 

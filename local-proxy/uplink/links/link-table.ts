@@ -1,6 +1,6 @@
-import { libc } from "../../shared/net/libc.ts";
-import { describeError } from "../../shared/support/errors.ts";
-import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import { libc } from "../../../shared/net/libc.ts";
+import { describeError } from "../../../shared/support/errors.ts";
+import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import { type InterfaceList, type LinkPlan, planLinks } from "./interfaces.ts";
 import { Link } from "./link.ts";
 import type { PathSpec } from "./path-spec.ts";
