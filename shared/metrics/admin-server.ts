@@ -1,7 +1,7 @@
 /** The admin port of either proxy: a few routes, closed to other web pages. */
 import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
-import { type AddressInfo, isIP } from "node:net";
+import { type AddressInfo, isIP, type Socket } from "node:net";
 import { hostname } from "node:os";
 import type { Registry } from "prom-client";
 import { describeError, UsageError, UserError } from "../support/errors.ts";
@@ -45,6 +45,9 @@ export interface AdminServer {
 }
 
 const MAX_CONNECTIONS = 64;
+/** Node starts on every request that is sent ahead, and each may hold a file open and a reply in memory. */
+const MAX_PIPELINED = 4;
+const MAX_WORKING = 64;
 const SILENCE_MS = 10_000;
 
 /** Other sites may not frame, embed or sniff a reply, and the dashboard may load nothing from elsewhere. */
@@ -62,17 +65,41 @@ export async function startAdminServer(options: AdminServerOptions): Promise<Adm
   const ownNames = ["localhost", address.host, hostname()].map((name) => name.toLowerCase());
   const failures = new ThrottledLog(log);
 
-  async function serve(request: IncomingMessage, response: ServerResponse): Promise<void> {
-    let reply: Reply;
+  /** Requests whose answers have not all left, on each connection. */
+  const unanswered = new WeakMap<Socket, number>();
+  /** Handlers at work. One outlives its connection if the app hangs up. */
+  let working = 0;
+
+  async function answer(request: IncomingMessage): Promise<Reply> {
+    refuseOtherSites(request, ownNames);
+    if (working >= MAX_WORKING) throw new HttpError(503, `${MAX_WORKING} requests are under way. Try again later`);
+    working++;
     try {
-      refuseOtherSites(request, ownNames);
-      reply = await handlerFor(request, routes)(request);
-    } catch (error) {
-      const status = error instanceof HttpError ? error.status : error instanceof UsageError ? 400 : 500;
-      if (status === 500) failures.warn("request", `admin port: a request failed: ${describeError(error)}`);
-      reply = textReply(describeError(error), status);
+      return await handlerFor(request, routes)(request);
+    } finally {
+      working--;
     }
-    response.writeHead(reply.status ?? 200, { ...HEADERS, "content-type": reply.type }).end(reply.body);
+  }
+
+  function failureReply(error: unknown): Reply {
+    const status = error instanceof HttpError ? error.status : error instanceof UsageError ? 400 : 500;
+    if (status === 500) failures.warn("request", `admin port: a request failed: ${describeError(error)}`);
+    return textReply(describeError(error), status);
+  }
+
+  function serve(request: IncomingMessage, response: ServerResponse): void {
+    const { socket } = request;
+    const count = (change: number) => unanswered.set(socket, (unanswered.get(socket) ?? 0) + change);
+    if (unanswered.get(socket) === MAX_PIPELINED) {
+      socket.destroy();
+      return;
+    }
+    count(1);
+    response.once("finish", () => count(-1));
+    answer(request)
+      .then((reply) => send(response, reply))
+      .catch((error) => send(response, failureReply(error)))
+      .catch(() => socket.destroy());
   }
 
   const server = createServer(serve).setTimeout(SILENCE_MS);
@@ -90,7 +117,8 @@ export async function startAdminServer(options: AdminServerOptions): Promise<Adm
   return {
     address: { host: bound.address, port: bound.port },
     async close() {
-      const closed = once(server.close(), "close");
+      // Before Node 20.12, `close` does not return the server.
+      const closed = new Promise((resolve) => server.close(resolve));
       server.closeAllConnections();
       await closed;
     },
@@ -100,6 +128,13 @@ export async function startAdminServer(options: AdminServerOptions): Promise<Adm
 /** Where a client on this machine finds a server that is bound to `address`. */
 export function urlOf({ host, port }: Endpoint): string {
   return `http://${formatHostPort({ host: host === "0.0.0.0" ? "127.0.0.1" : host === "::" ? "::1" : host, port })}`;
+}
+
+/** Unlike `writeHead`, this commits to nothing until the whole reply has proved fit to send. */
+function send(response: ServerResponse, { status = 200, type, body }: Reply): void {
+  for (const [name, value] of Object.entries({ ...HEADERS, "content-type": type })) response.setHeader(name, value);
+  response.statusCode = status;
+  response.end(body);
 }
 
 function textReply(text: string, status = 200): Reply {
