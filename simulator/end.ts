@@ -8,19 +8,28 @@ import type { Lane } from "./link/lane.ts";
 const SPIN_POLLS = 10_000;
 const SPIN_MS = 20;
 
+/** The label of a packet in a simulation: who takes it at the far end of its lane. */
+export interface Addressee {
+  arrive(packet: Uint8Array): void;
+}
+
 /** One end's way to the other, over one lane. */
-export class SimulatedRoute implements Route {
+export class SimulatedRoute implements Route, Addressee {
   readonly carrier = "udp";
   /** The route on which the other end hears what is sent here; undefined if nobody does. */
   peer: SimulatedRoute | undefined;
 
   constructor(
     readonly end: End,
-    readonly lane: Lane<SimulatedRoute>,
+    readonly lane: Lane<Addressee>,
     readonly key: string,
     readonly host: string,
     readonly overheadBytes: number,
   ) {}
+
+  arrive(packet: Uint8Array): void {
+    this.peer?.end.receive(packet, this.peer);
+  }
 }
 
 /** Drives one Tunnel, as the sockets and the timer of a proxy do. */

@@ -10,7 +10,7 @@ import { Conversation } from "./workloads/conversation.ts";
 import { GOODPUT_STEP_MS, Job, REQUEST_BYTES } from "./workloads/job.ts";
 import { loadPage } from "./workloads/page.ts";
 import { repeat, startFetch } from "./workloads/repeated.ts";
-import { startBulk, startIdle, startLoaded, startStream } from "./workloads/steady.ts";
+import { startBulk, startIdle, startLoaded, startRival, startStream } from "./workloads/steady.ts";
 import type { Figures, Workload } from "./workloads/workload.ts";
 
 export interface RunOptions extends SimulationOptions, TunnelSetup {
@@ -102,6 +102,7 @@ function start(job: Job, workload: Workload): Job {
   else if (workload.kind === "page") repeat(job, workload, (onDone) => loadPage(job, onDone));
   else if (workload.kind === "stream") startStream(job, workload);
   else if (workload.kind === "loaded") startLoaded(job);
+  else if (workload.kind === "rival") startRival(job, workload.link);
   else startIdle(job);
   return job;
 }

@@ -1,9 +1,11 @@
 import { forkRandom, type Random, seededRandom } from "../shared/support/random.ts";
 import { roundUp, VirtualClock } from "./clock.ts";
-import type { End, SimulatedRoute } from "./end.ts";
+import type { Addressee, End } from "./end.ts";
 import { SimulationFailure } from "./failure.ts";
 import type { Lane } from "./link/lane.ts";
 import { Link } from "./link/link.ts";
+import type { Direction } from "./link/spec.ts";
+import { Rival } from "./rival/rival.ts";
 import type { Happening, Network } from "./scenario.ts";
 import { type NamedLink, TunnelPair, type TunnelSetup } from "./tunnel-pair.ts";
 
@@ -17,11 +19,12 @@ export interface SimulationOptions {
 /** Links and the tunnels over them, in virtual time. Time leaps from one event to the next. */
 export class Simulation {
   readonly clock = new VirtualClock();
-  readonly links: readonly Link<SimulatedRoute>[];
+  readonly links: readonly Link<Addressee>[];
   private readonly namedLinks: readonly NamedLink[];
-  private readonly lanes: readonly Lane<SimulatedRoute>[];
+  private readonly lanes: readonly Lane<Addressee>[];
   private readonly pairs: TunnelPair[] = [];
   private readonly ends: End[] = [];
+  private readonly rivals: Rival[] = [];
   private readonly random: Random;
   private readonly batchMs: number;
 
@@ -40,9 +43,11 @@ export class Simulation {
     return this.clock.now;
   }
 
-  /** IP bytes offered to every link so far, both ways. */
+  /** IP bytes offered to every link so far by the tunnels, both ways. */
   get wireBytes(): number {
-    return this.links.reduce((sum, link) => sum + link.wireBytes, 0);
+    const sum = (parts: readonly { wireBytes: number }[]): number =>
+      parts.reduce((all, part) => all + part.wireBytes, 0);
+    return sum(this.links) - sum(this.rivals);
   }
 
   /** Adds a tunnel. Several share the links' queues. */
@@ -53,9 +58,17 @@ export class Simulation {
     return pair;
   }
 
-  /** Makes this moment the network's time zero: its traces start over, and its events are timed from here. */
+  /** Starts someone else's endless transfer, which shares one link's queue and is in no tunnel. */
+  addRival(link: number, direction: Direction = "down"): Rival {
+    const { up, down } = this.links[link];
+    const rival = direction === "down" ? new Rival(this.clock, down, up) : new Rival(this.clock, up, down);
+    this.rivals.push(rival);
+    return rival;
+  }
+
+  /** Makes this moment the network's time zero: traces and pauses start over, and events are timed from here. */
   begin(): void {
-    for (const lane of this.lanes) lane.set({ trace: lane.spec.trace }, this.now);
+    for (const lane of this.lanes) lane.restart(this.now);
     for (const event of this.network.events ?? []) this.clock.after(event.atMs, () => this.apply(event));
   }
 
@@ -109,6 +122,6 @@ export class Simulation {
   }
 }
 
-function arrive(packet: Uint8Array, { peer }: SimulatedRoute): void {
-  peer?.end.receive(packet, peer);
+function arrive(packet: Uint8Array, addressee: Addressee): void {
+  addressee.arrive(packet);
 }

@@ -8,7 +8,7 @@ import { OUR_FEATURES } from "../shared/wire/features.ts";
 import type { CloseReason } from "../shared/wire/reasons.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../shared/wire/settings.ts";
 import type { VirtualClock } from "./clock.ts";
-import { End, SimulatedRoute } from "./end.ts";
+import { type Addressee, End, SimulatedRoute } from "./end.ts";
 import { simulatedResources } from "./falcon/resources.ts";
 import type { Link } from "./link/link.ts";
 import { BYTES_PER_MS_PER_MBPS } from "./link/spec.ts";
@@ -39,7 +39,7 @@ export interface TunnelSetup extends Pick<TunnelOptions, "limits" | "scheduler" 
 /** A link of the simulation, with what its scenario said of it. */
 export interface NamedLink {
   readonly spec: LinkSpec;
-  readonly link: Link<SimulatedRoute>;
+  readonly link: Link<Addressee>;
 }
 
 interface Path {

@@ -1,3 +1,4 @@
+import type { Airtime } from "./airtime.ts";
 import { BYTES_PER_MS_PER_MBPS, type LaneSpec } from "./spec.ts";
 import { CHANCE_BYTES, TracePlayer } from "./trace.ts";
 
@@ -5,7 +6,7 @@ const MIN_QUEUE_BYTES = 15_000;
 /** Departed entries are cut off the queue's arrays once there are this many. */
 const COMPACT_AFTER = 4096;
 
-/** A policer, then a drop-tail queue that drains at a fixed rate or by a trace. */
+/** A policer, then a drop-tail queue that drains at a fixed rate or by a trace, when it has the air. */
 export class Bottleneck {
   private player: TracePlayer | undefined;
   private busyUntil = -Infinity;
@@ -17,7 +18,10 @@ export class Bottleneck {
   private tokensAt = -Infinity;
 
   /** Reads `spec` afresh for each packet. */
-  constructor(private readonly spec: Readonly<LaneSpec>) {}
+  constructor(
+    private readonly spec: Readonly<LaneSpec>,
+    private readonly airtime: Airtime,
+  ) {}
 
   restartTrace(now: number): void {
     this.player = this.spec.trace && new TracePlayer(this.spec.trace, now);
@@ -29,11 +33,15 @@ export class Bottleneck {
     this.drain(now);
     if (this.spec.policerMbps > 0 && !this.takeTokens(bytes, now)) return NaN;
     if (this.queuedBytes + bytes > Math.max(this.spec.queueMs * bytesPerMs, MIN_QUEUE_BYTES)) return NaN;
-    this.busyUntil = this.player?.serialise(bytes, now) ?? Math.max(now, this.busyUntil) + bytes / bytesPerMs;
-    this.departures.push(this.busyUntil);
+    const awakeAt = this.airtime.wake(now);
+    this.busyUntil =
+      this.player?.serialise(bytes, awakeAt) ??
+      this.airtime.afterPause(Math.max(awakeAt, this.busyUntil)) + bytes / bytesPerMs;
+    const departsAt = this.airtime.slotFor(this.busyUntil);
+    this.departures.push(departsAt);
     this.sizes.push(bytes);
     this.queuedBytes += bytes;
-    return this.busyUntil;
+    return departsAt;
   }
 
   /** What could pass between two times, with today's settings. */
@@ -41,7 +49,7 @@ export class Bottleneck {
     const bytesPerMbps = (to - from) * BYTES_PER_MS_PER_MBPS;
     const bytes = this.player
       ? (this.player.chancesBefore(to) - this.player.chancesBefore(from)) * CHANCE_BYTES
-      : this.spec.rateMbps * bytesPerMbps;
+      : this.spec.rateMbps * (bytesPerMbps - this.airtime.pausedMs(from, to) * BYTES_PER_MS_PER_MBPS);
     return this.spec.policerMbps > 0 ? Math.min(bytes, this.spec.policerMbps * bytesPerMbps) : bytes;
   }
 

@@ -1,7 +1,8 @@
 import { forkRandom, gaussian, type Random } from "../../shared/support/random.ts";
+import { Airtime, type Radio } from "./airtime.ts";
 import { Bottleneck } from "./bottleneck.ts";
 import { Flight, type Receive } from "./flight.ts";
-import { DEFAULT_LANE, type LaneSpec } from "./spec.ts";
+import { DEFAULT_LANE, DELAY_STEP_MS, type LaneSpec } from "./spec.ts";
 
 const JITTER_HOLD_MS = 20;
 
@@ -21,8 +22,9 @@ export class LaneCounters {
  */
 export class Lane<Label> {
   readonly counters = new LaneCounters();
-  private readonly current: LaneSpec = { ...DEFAULT_LANE, trace: undefined };
-  private readonly bottleneck = new Bottleneck(this.current);
+  private readonly current: LaneSpec = { ...DEFAULT_LANE, trace: undefined, delaysMs: undefined };
+  private readonly airtime: Airtime;
+  private readonly bottleneck: Bottleneck;
   private readonly flight = new Flight<Label>();
   private readonly lossRandom: Random;
   private readonly delayRandom: Random;
@@ -32,13 +34,16 @@ export class Lane<Label> {
   private jitterOffsetMs = 0;
   private jitterUntil = -Infinity;
   private lastDueAt = -Infinity;
+  private delaysFrom = 0;
   private accruedBytes = 0;
   private accruedAt: number;
 
-  constructor(random: Random, now: number) {
+  constructor(radio: Radio, random: Random, now: number) {
     this.lossRandom = forkRandom(random);
     this.delayRandom = forkRandom(random);
     this.faultRandom = forkRandom(random);
+    this.airtime = new Airtime(this.current, radio, this.delayRandom);
+    this.bottleneck = new Bottleneck(this.current, this.airtime);
     this.accruedAt = now;
   }
 
@@ -51,11 +56,19 @@ export class Lane<Label> {
     return this.flight.dueAt;
   }
 
-  /** Packets on their way keep their fate. A trace in `changes` plays from its start. */
+  /** Packets on their way keep their fate. A trace, delays or pauses in `changes` play from their start. */
   set(changes: Partial<LaneSpec>, now: number): void {
     this.capacityBytes(now);
     Object.assign(this.current, changes);
     if ("trace" in changes) this.bottleneck.restartTrace(now);
+    if ("delaysMs" in changes) this.delaysFrom = now;
+    if ("pauseEveryMs" in changes) this.airtime.restartPauses(now);
+  }
+
+  /** Plays all that follows a timetable from its start. */
+  restart(now: number): void {
+    const { trace, delaysMs, pauseEveryMs } = this.current;
+    this.set({ trace, delaysMs, pauseEveryMs }, now);
   }
 
   /** Nothing passes until `restore`. Outages may overlap. */
@@ -109,15 +122,23 @@ export class Lane<Label> {
   }
 
   private arrivalAt(departsAt: number): number {
-    const { delayMs, jitterMs, packetJitterMs, reorder, reorderMs } = this.current;
+    const { jitterMs, packetJitterMs, reorder, reorderMs, lagMs } = this.current;
     if (departsAt >= this.jitterUntil) {
       this.jitterOffsetMs = jitterMs * gaussian(this.delayRandom);
       this.jitterUntil = departsAt + JITTER_HOLD_MS;
     }
-    this.lastDueAt = Math.max(this.lastDueAt, departsAt + Math.max(0, delayMs + this.jitterOffsetMs));
+    this.lastDueAt = Math.max(
+      this.lastDueAt,
+      departsAt + Math.max(0, this.baseDelayMs(departsAt) + this.jitterOffsetMs),
+    );
     let dueAt = this.lastDueAt;
     if (packetJitterMs > 0) dueAt = Math.max(departsAt, dueAt + packetJitterMs * gaussian(this.delayRandom));
-    return this.happens(reorder) ? dueAt + reorderMs * this.faultRandom() : dueAt;
+    return this.happens(reorder) ? dueAt + (lagMs || reorderMs * this.faultRandom()) : dueAt;
+  }
+
+  private baseDelayMs(at: number): number {
+    const { delayMs, delaysMs } = this.current;
+    return delaysMs?.[Math.floor((at - this.delaysFrom) / DELAY_STEP_MS) % delaysMs.length] ?? delayMs;
   }
 
   private launch(packet: Uint8Array, label: Label, dueAt: number): void {

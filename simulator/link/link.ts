@@ -1,4 +1,5 @@
 import type { Random } from "../../shared/support/random.ts";
+import { Radio } from "./airtime.ts";
 import { Lane } from "./lane.ts";
 import type { LinkSettings } from "./spec.ts";
 
@@ -8,8 +9,9 @@ export class Link<Label> {
   readonly down: Lane<Label>;
 
   constructor(settings: LinkSettings, random: Random, now: number) {
-    this.up = new Lane(random, now);
-    this.down = new Lane(random, now);
+    const radio = new Radio();
+    this.up = new Lane(radio, random, now);
+    this.down = new Lane(radio, random, now);
     this.set(settings, now);
   }
 

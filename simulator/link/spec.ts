@@ -7,6 +7,8 @@ export interface LaneSpec {
   trace?: Trace;
   /** One way. */
   delayMs: number;
+  /** In place of `delayMs`: the delay for each DELAY_STEP_MS. It repeats, and a fall in it never reorders. */
+  delaysMs?: readonly number[];
   /** The standard deviation of a change in delay that lasts 20 ms. It never reorders. */
   jitterMs: number;
   /** The standard deviation of each packet's own delay, which does reorder. */
@@ -18,9 +20,18 @@ export interface LaneSpec {
   burst: number;
   /** Larger packets vanish without a word. */
   mtuBytes: number;
-  /** The share of packets that are held back by up to `reorderMs`. */
+  /** Packets leave in bunches about this far apart, as with WiFi's aggregation or an uplink's grants; 0 for none. */
+  slotMs: number;
+  /** Each `pauseEveryMs` ends with this long in which packets only queue: a scan. A trace brings its own pauses. */
+  pauseMs: number;
+  pauseEveryMs: number;
+  /** After `dozeMs` of silence both ways, the next packet waits this long, and nothing passes either way meanwhile. */
+  wakeMs: number;
+  dozeMs: number;
+  /** The share of packets that are held back: by `lagMs` if that is above 0, or else by up to `reorderMs`. */
   reorder: number;
   reorderMs: number;
+  lagMs: number;
   /** The share of packets that arrive twice. */
   duplicate: number;
   /** The share of packets that arrive with one bit flipped. */
@@ -39,8 +50,14 @@ export const DEFAULT_LANE: Readonly<LaneSpec> = {
   loss: 0,
   burst: 1,
   mtuBytes: 1500,
+  slotMs: 0,
+  pauseMs: 0,
+  pauseEveryMs: 0,
+  wakeMs: 0,
+  dozeMs: 0,
   reorder: 0,
   reorderMs: 10,
+  lagMs: 0,
   duplicate: 0,
   damage: 0,
   policerMbps: 0,
@@ -57,3 +74,4 @@ export interface LinkSettings extends Partial<LaneSpec> {
 }
 
 export const BYTES_PER_MS_PER_MBPS = 125;
+export const DELAY_STEP_MS = 10;

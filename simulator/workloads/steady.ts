@@ -7,16 +7,35 @@ const ECHO_BYTES = 64;
 const ECHO_GAP_MS = 20;
 const MS_PER_HOUR = 3_600_000;
 
+/** What has arrived so far, and what could have. */
+interface Flow {
+  readonly payloadBytes: number;
+  capacityBytes(): number;
+}
+
 export function startBulk(job: Job, streams = 1): void {
   for (let i = 0; i < streams; i++) job.dial((conversation) => conversation.sender(job.direction).send(Infinity));
+  measureGoodput(job, job, (mbps, share) => {
+    Object.assign(job.figures, { mbps, share });
+    job.done = true;
+  });
+}
+
+export function startRival(job: Job, link = 0): void {
+  measureGoodput(job, job.simulation.addRival(link, job.direction), (rivalMbps, rivalShare) =>
+    Object.assign(job.figures, { rivalMbps, rivalShare }),
+  );
+  startBulk(job);
+}
+
+/** Over the job's time after its warm-up. */
+function measureGoodput(job: Job, flow: Flow, onMeasured: (mbps: number, share: number) => void): void {
   job.after(job.warmUpMs, () => {
     const countedMs = job.durationMs - job.warmUpMs;
-    const [payloadBefore, capacityBefore] = [job.payloadBytes, job.capacityBytes()];
+    const [payloadBefore, capacityBefore] = [flow.payloadBytes, flow.capacityBytes()];
     job.after(countedMs, () => {
-      const bytes = job.payloadBytes - payloadBefore;
-      job.figures.mbps = bytes / countedMs / BYTES_PER_MS_PER_MBPS;
-      job.figures.share = bytes / Math.max(1, job.capacityBytes() - capacityBefore);
-      job.done = true;
+      const bytes = flow.payloadBytes - payloadBefore;
+      onMeasured(bytes / countedMs / BYTES_PER_MS_PER_MBPS, bytes / Math.max(1, flow.capacityBytes() - capacityBefore));
     });
   });
 }

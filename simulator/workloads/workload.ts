@@ -42,12 +42,19 @@ export interface Stream extends Common {
   deadlineMs?: number;
 }
 
+/** "bulk", while someone else's CUBIC transfer shares one link. */
+interface Rivalled extends Common {
+  kind: "rival";
+  /** Default: the first. */
+  link?: number;
+}
+
 /** "loaded" times the round trips of a second stream during "bulk". "idle" keeps one silent stream open. */
 interface Simple extends Common {
   kind: "loaded" | "idle";
 }
 
-export type Workload = Bulk | Fetch | Page | Stream | Simple;
+export type Workload = Bulk | Fetch | Page | Stream | Rivalled | Simple;
 
 export const DEFAULTS = {
   direction: "down",
@@ -63,9 +70,12 @@ export const DEFAULTS = {
 
 /** Each workload gives those that mean something for it. */
 export interface Figures {
-  /** bulk, loaded: goodput, and its share of the links' summed capacity after loss. */
+  /** bulk, loaded, rival: goodput, and its share of the links' summed capacity after loss. */
   mbps?: number;
   share?: number;
+  /** rival: the other transfer's goodput, and its share of the one link's capacity. */
+  rivalMbps?: number;
+  rivalShare?: number;
   /** Of `samplesMs`: times of transfers (fetch, page), delays of messages (stream) or round trips (loaded). */
   count?: number;
   meanMs?: number;

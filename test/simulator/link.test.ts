@@ -106,3 +106,47 @@ test("one seed gives one fate, and another seed another", () => {
   expect(fate(7)).toEqual(fate(7));
   expect(fate(7)).not.toEqual(fate(8));
 });
+
+test("slots deliver in bunches, about that far apart, and cost no capacity", () => {
+  const { times, indexes } = offer({ rateMbps: 12, slotMs: 10 }, 3000, 1);
+  const bunches = [...new Set(times)];
+  const gaps = bunches.slice(1).map((at, index) => at - bunches[index]);
+  expect(mean(gaps)).toBeCloseTo(10, 0);
+  expect(gaps.filter((gapMs) => gapMs < 5 || gapMs > 15)).toEqual([]);
+  expect(indexes).toEqual([...Array(3000).keys()]);
+});
+
+test("each period ends with a pause, in which packets queue and there is no capacity", () => {
+  const { times, lane } = offer({ rateMbps: 12, pauseMs: 45, pauseEveryMs: 100 }, 10, 20);
+  expect(times).toEqual([1, 21, 41, 101, 102, 103, 121, 141, 201, 202]);
+  expect(lane.capacityBytes(270)).toBe(3 * 55 * 1500);
+});
+
+test("a radio dozes only when both ways are silent, and both then wait for it to wake", () => {
+  const link = new Link({ rateMbps: 12, wakeMs: 80, dozeMs: 1000 }, seededRandom(1), 0);
+  const delayMs = (lane, now) => {
+    lane.send(new Uint8Array(1472), 28, 0, now);
+    const at = lane.dueAt;
+    lane.deliver(at, () => {});
+    return at - now;
+  };
+  const { up, down } = link;
+  const delays = [delayMs(up, 0), delayMs(down, 30), delayMs(down, 900), delayMs(up, 1800), delayMs(down, 2900)];
+  expect(delays).toEqual([81, 51, 1, 1, 81]);
+});
+
+test("the delay follows its series, which repeats, and a fall in it never reorders", () => {
+  expect(offer({ rateMbps: 12, delaysMs: [30, 50, 5] }, 5, 10).times).toEqual([31, 61, 61, 61, 91]);
+});
+
+test("a restart plays delays and pauses from their start", () => {
+  const { down } = new Link({ rateMbps: 12, delaysMs: [30, 50], pauseMs: 45, pauseEveryMs: 100 }, seededRandom(1), 0);
+  down.restart(70);
+  down.send(new Uint8Array(1472), 28, 0, 70);
+  expect(down.dueAt).toBe(101);
+});
+
+test("with a lag, every reordered packet is held back by just that", () => {
+  const { arrivals } = offer({ rateMbps: 12, reorder: 0.2, lagMs: 24 }, 500, 2);
+  expect(new Set(arrivals.map(({ delayMs }) => delayMs))).toEqual(new Set([1, 25]));
+});
