@@ -1,4 +1,4 @@
-import type { Random } from "../shared/support/random.ts";
+import { type Random, seededRandom } from "../shared/support/random.ts";
 import type { Settings } from "../shared/wire/settings.ts";
 import type { Direction, LinkSettings } from "./link/spec.ts";
 import type { Workload } from "./workloads/workload.ts";
@@ -47,6 +47,14 @@ export interface Scenario extends Network {
   workload?: Workload;
   /** The schedulers that it is meant to compare. */
   schedulers?: readonly string[];
-  /** For a range of networks: `plait compare` draws one for each run, and `links` is only an example. */
-  draw?(random: Random): Network & { settings?: Partial<Settings> };
+  /** For a range of networks: each run draws one from its seed, and `links` is only an example. */
+  draw?(random: Random): Drawn;
+}
+
+type Drawn = Network & { settings?: Partial<Settings> };
+
+/** The network and settings that a run from this seed meets. */
+export function drawScenario(scenario: Drawn & Pick<Scenario, "draw">, seed: number): Drawn {
+  const { links, events, settings } = scenario.draw?.(seededRandom(seed)) ?? scenario;
+  return { links, events, settings: { ...scenario.settings, ...settings } };
 }

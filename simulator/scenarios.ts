@@ -1,3 +1,4 @@
+import { RADIO_SCENARIOS } from "./radio-scenarios.ts";
 import type { Scenario } from "./scenario.ts";
 
 const CLEAN = { rateMbps: 10, delayMs: 50 };
@@ -75,6 +76,7 @@ export const SCENARIOS: readonly Scenario[] = [
       { rateMbps: 5, delayMs: 35, queueMs: 250, down: { trace: { meanMbps: 5, swing: 1, seed: 2 } } },
     ],
   },
+  ...RADIO_SCENARIOS,
 ];
 
 export function scenarioNamed(name: string): Scenario {

@@ -2,16 +2,17 @@ import type { TunnelCounters, TunnelSnapshot } from "../shared/transport/stats.t
 import { SimulationFailure } from "./failure.ts";
 import type { LaneCounters } from "./link/lane.ts";
 import { BYTES_PER_MS_PER_MBPS, type Direction } from "./link/spec.ts";
-import type { Network, Role, Scenario } from "./scenario.ts";
-import { Simulation, type SimulationOptions } from "./simulation.ts";
+import { drawScenario, type Network, type Role, type Scenario } from "./scenario.ts";
+import { DEFAULT_SEED, Simulation, type SimulationOptions } from "./simulation.ts";
 import { EvenSample, mean, median, percentile } from "./statistics.ts";
 import type { TunnelPair, TunnelSetup } from "./tunnel-pair.ts";
+import { startCall } from "./workloads/call.ts";
 import { Conversation } from "./workloads/conversation.ts";
 import { GOODPUT_STEP_MS, Job, REQUEST_BYTES } from "./workloads/job.ts";
 import { loadPage } from "./workloads/page.ts";
 import { repeat, startFetch } from "./workloads/repeated.ts";
 import { startBulk, startIdle, startLoaded, startRival, startStream } from "./workloads/steady.ts";
-import type { Figures, Workload } from "./workloads/workload.ts";
+import { directionOf, type Figures, type Workload } from "./workloads/workload.ts";
 
 export interface RunOptions extends SimulationOptions, TunnelSetup {
   /** Default: the scenario's, or else "bulk". */
@@ -29,7 +30,7 @@ interface EndResult extends TunnelSnapshot {
 
 export interface RunResult {
   figures: Figures;
-  /** Times of transfers (fetch, page), delays of messages (stream) or round trips (loaded). */
+  /** Times of transfers (fetch, page), delays of messages (stream) or round trips (loaded, calls). */
   samplesMs: number[];
   /** How long each piece of payload waited at the receiver for those before it; of a long run, an even sample. */
   reorderMs: number[];
@@ -46,7 +47,7 @@ export interface RunResult {
   receiver: EndResult;
 }
 
-type Setting = Network & Pick<Scenario, "settings" | "workload">;
+type Setting = Network & Pick<Scenario, "settings" | "workload" | "draw">;
 
 const REST_MS = 500;
 const CHECK_EVERY_MS = 1000;
@@ -62,11 +63,12 @@ export function simulateSharing(
   options: RunOptions,
   tunnels: readonly (TunnelSetup & Pick<RunOptions, "workload">)[],
 ): RunResult[] {
-  const simulation = new Simulation(scenario, options);
+  const network = drawScenario(scenario, options.seed ?? DEFAULT_SEED);
+  const simulation = new Simulation(network, options);
   const users = tunnels.map((own) => {
     const workload = own.workload ?? options.workload ?? scenario.workload ?? { kind: "bulk" };
-    const receiving: Role = workload.direction === "up" ? "remote" : "local";
-    const setup = { ...options, ...own, settings: { ...scenario.settings, ...options.settings, ...own.settings } };
+    const receiving: Role = directionOf(workload) === "up" ? "remote" : "local";
+    const setup = { ...options, ...own, settings: { ...network.settings, ...options.settings, ...own.settings } };
     const reorder = new EvenSample();
     const onReorder = (role: Role, delayMs: number): void => {
       if (role === receiving) reorder.add(delayMs);
@@ -103,7 +105,8 @@ function start(job: Job, workload: Workload): Job {
   else if (workload.kind === "stream") startStream(job, workload);
   else if (workload.kind === "loaded") startLoaded(job);
   else if (workload.kind === "rival") startRival(job, workload.link);
-  else startIdle(job);
+  else if (workload.kind === "idle") startIdle(job);
+  else startCall(job, workload);
   return job;
 }
 
@@ -121,7 +124,7 @@ function runJobs(simulation: Simulation, jobs: readonly Job[], patienceMs: numbe
 
 function report(job: Job, reorderMs: number[], wireBytes: number): RunResult {
   const { samplesMs, payloadBytes, elapsedMs, figures } = job;
-  if (payloadBytes > 0) figures.wire = wireBytes / payloadBytes;
+  if (payloadBytes > 0) figures.wire ??= wireBytes / payloadBytes;
   if (samplesMs.length > 0) {
     figures.count = samplesMs.length;
     figures.meanMs = mean(samplesMs);

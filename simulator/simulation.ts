@@ -10,11 +10,12 @@ import type { Happening, Network } from "./scenario.ts";
 import { type NamedLink, TunnelPair, type TunnelSetup } from "./tunnel-pair.ts";
 
 export interface SimulationOptions {
-  /** Default: 1. */
   seed?: number;
   /** Arrivals wait for the next multiple of this and come together, as they do to a busy process. Default: 0. */
   batchMs?: number;
 }
+
+export const DEFAULT_SEED = 1;
 
 /** Links and the tunnels over them, in virtual time. Time leaps from one event to the next. */
 export class Simulation {
@@ -30,7 +31,7 @@ export class Simulation {
 
   constructor(
     private readonly network: Network,
-    { seed = 1, batchMs = 0 }: SimulationOptions = {},
+    { seed = DEFAULT_SEED, batchMs = 0 }: SimulationOptions = {},
   ) {
     this.random = seededRandom(seed);
     this.batchMs = batchMs;

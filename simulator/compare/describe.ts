@@ -2,10 +2,11 @@
 import { printable } from "../../shared/support/printable.ts";
 import { formatDuration, formatSize } from "../../shared/support/units.ts";
 import type { Settings } from "../../shared/wire/settings.ts";
-import { DEFAULT_LANE } from "../link/spec.ts";
+import { DEFAULT_LANE, type LaneSpec } from "../link/spec.ts";
 import { traceMeanMbps } from "../link/trace.ts";
 import type { LinkSpec, Scenario } from "../scenario.ts";
-import { DEFAULTS, type Workload } from "../workloads/workload.ts";
+import { percentile } from "../statistics.ts";
+import { CALL, DEFAULTS, directionOf, isCall, type Workload } from "../workloads/workload.ts";
 import { formatNumber } from "./workloads.ts";
 
 function list(...parts: (string | false | undefined)[]): string {
@@ -20,15 +21,21 @@ export function describeLinks({ links, draw }: Scenario): [name: string, descrip
 
 function describeLink(link: LinkSpec): string {
   const down = { ...DEFAULT_LANE, ...link, ...link.down };
-  const { rateMbps, trace, delayMs, loss, burst, reorder, queueMs, mtuBytes } = down;
+  const { loss, burst, reorder, lagMs, slotMs, pauseMs, wakeMs, queueMs, mtuBytes } = down;
+  const up = { ...DEFAULT_LANE, ...link, ...link.up };
   const jitterMs = Math.hypot(down.jitterMs, down.packetJitterMs);
   return list(
-    trace ? `a trace of ${formatNumber(traceMeanMbps(trace))} Mbit/s on average` : `${formatNumber(rateMbps)} Mbit/s`,
-    link.up?.rateMbps !== undefined && `${formatNumber(link.up.rateMbps)} Mbit/s up`,
-    `${formatNumber(delayMs)} ms each way`,
+    down.trace
+      ? `a trace of ${formatNumber(traceMeanMbps(down.trace))} Mbit/s on average`
+      : `${formatNumber(down.rateMbps)} Mbit/s`,
+    link.up?.rateMbps !== undefined && `${up.trace ? "a trace of " : ""}${formatNumber(up.rateMbps)} Mbit/s up`,
+    `${describeDelay(down)} ms each way`,
     jitterMs > 0 && `${formatNumber(jitterMs)} ms jitter`,
     loss > 0 && `${formatNumber(loss * 100)}% loss${burst > 1 ? ` in bursts of ${burst}` : ""}`,
-    reorder > 0 && `${formatNumber(reorder * 100)}% reordered`,
+    reorder > 0 && `${formatNumber(reorder * 100)}% reordered${lagMs > 0 ? ` by ${formatDuration(lagMs)}` : ""}`,
+    slotMs > 0 && `bunches every ${formatDuration(slotMs)}`,
+    pauseMs > 0 && `a pause of ${formatDuration(pauseMs)} every ${formatDuration(down.pauseEveryMs)}`,
+    wakeMs > 0 && `${formatDuration(wakeMs)} to wake after ${formatDuration(down.dozeMs)} idle`,
     `${formatNumber(queueMs)} ms queue`,
     mtuBytes !== DEFAULT_LANE.mtuBytes && `MTU ${mtuBytes}`,
     link.limitMbps !== undefined && `limited to ${formatNumber(link.limitMbps)} Mbit/s`,
@@ -36,9 +43,20 @@ function describeLink(link: LinkSpec): string {
   );
 }
 
+function describeDelay({ delayMs, delaysMs }: LaneSpec): string {
+  return delaysMs
+    ? [0, 1].map((share) => formatNumber(percentile(delaysMs, share))).join(" to ")
+    : formatNumber(delayMs);
+}
+
 export function describeWorkload(workload: Workload): string {
   const all = { ...DEFAULTS, ...workload };
-  const [transfer, span] = [all.direction === "up" ? "upload" : "download", `for ${all.seconds} s`];
+  const [transfer, span] = [directionOf(workload) === "up" ? "upload" : "download", `for ${all.seconds} s`];
+  if (isCall(workload)) {
+    const load = workload.kind === "call" ? "" : ` beside one endless ${transfer}`;
+    return `a call of 1 Mbit/s each way${load} ${span}, due back within ${formatDuration(workload.deadlineMs ?? CALL.deadlineMs)}`;
+  }
+  if (all.kind === "rival") return `one endless ${transfer} ${span}, while someone else's shares the first link`;
   if (all.kind === "stream") {
     const pace = `${formatSize(all.messageBytes)} every ${formatDuration(all.intervalMs)}`;
     return `a live stream ${all.direction}, ${pace} ${span}, due within ${formatDuration(all.deadlineMs)}`;

@@ -7,7 +7,7 @@ import { parseFec, parseReceiveWindow } from "../../shared/support/tuning.ts";
 import { parseDuration, parseInteger, parseSize } from "../../shared/support/units.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import type { Scenario } from "../scenario.ts";
-import type { Workload } from "../workloads/workload.ts";
+import { isCall, type Workload } from "../workloads/workload.ts";
 import { CATALOGUE } from "./catalogue.ts";
 import { parseLink } from "./link-option.ts";
 import { PRESENTATIONS } from "./workloads.ts";
@@ -136,7 +136,7 @@ function adjust(base: Workload, { upload, size, duration, deadline }: CompareFla
   const deadlineMs = parseBetween("--deadline", deadline, parseDuration, [1, 60_000], "1ms and 1min");
   if (upload) workload.direction = "up";
   if (bytes && workload.kind === "fetch") workload.bytes = bytes;
-  if (deadlineMs && workload.kind === "stream") workload.deadlineMs = deadlineMs;
+  if (deadlineMs && (workload.kind === "stream" || isCall(workload))) workload.deadlineMs = deadlineMs;
   return durationMs ? { ...untilTimeIsUp(workload), seconds: durationMs / 1000 } : workload;
 }
 

@@ -1,5 +1,5 @@
 /** From a plan to its trials, and from their outcomes to ranked results. */
-import { seededRandom } from "../../shared/support/random.ts";
+import { drawScenario } from "../scenario.ts";
 import { type Estimate, estimateMedian, quantiles } from "../statistics.ts";
 import type { Contest, Plan } from "./plan.ts";
 import { type Measured, type Outcome, QUANTILE_STEPS, type Trial } from "./trial.ts";
@@ -21,7 +21,7 @@ interface Summary {
 }
 
 export interface Standing extends Summary {
-  /** By what share its first figure differs from that of the best, on the same seed. */
+  /** By what share its first figure differs from that of the best, on the same seed; for a percentage, by what difference. */
   gap: Estimate;
   /** "tied": these runs do not show it to be worse than the best. */
   rank: "best" | "tied" | "behind";
@@ -46,7 +46,7 @@ export interface Comparison {
 
 export function trialsOf({ contests, runs, seed }: Plan): Trial[] {
   return contests.flatMap(({ scenario, workload, settings, overrides, contenders }) => {
-    const draws = Array.from({ length: runs }, (_, run) => scenario.draw?.(seededRandom(seed + run)) ?? scenario);
+    const draws = Array.from({ length: runs }, (_, run) => drawScenario(scenario, seed + run));
     return contenders.flatMap((contender) =>
       draws.map(({ links, events, settings: drawn }, run) => ({
         network: { links, events },
@@ -90,13 +90,18 @@ function summaryOf(label: string, runs: readonly Measured[], { columns }: Presen
 }
 
 /** Runs are compared seed by seed, which cancels the luck that all contenders shared, such as the links drawn. */
-function rank(summaries: readonly Summary[], { columns, higherIsBetter }: Presentation): Standing[] {
+function rank(summaries: readonly Summary[], { columns, higherIsBetter, ranksPercent }: Presentation): Standing[] {
   const sign = higherIsBetter ? -1 : 1;
   const scores = ({ runs }: Summary): number[] => runs.map((figures) => figures[columns[0].figure] ?? NaN);
-  const ordered = summaries.toSorted((a, b) => sign * (a.estimates[0].median - b.estimates[0].median));
+  const lead = (a: Summary, b: Summary, column: number): number =>
+    a.estimates[column].median - b.estimates[column].median;
+  const ordered = summaries.toSorted((a, b) => sign * lead(a, b, 0) || (ranksPercent ? lead(a, b, 1) : 0));
+  const gapOf = (score: number, best: number): number => (ranksPercent ? (score - best) / 100 : score / best - 1);
   return ordered.map((summary, place) => {
     const best = scores(ordered[0]);
-    const gap = estimateMedian(scores(summary).map((score, run) => (score === best[run] ? 0 : score / best[run] - 1)));
+    const gap = estimateMedian(
+      scores(summary).map((score, run) => (score === best[run] ? 0 : gapOf(score, best[run]))),
+    );
     const isBehind = higherIsBetter ? gap.high < -TIE_SHARE : gap.low > TIE_SHARE;
     return { ...summary, gap, rank: place === 0 ? "best" : isBehind ? "behind" : "tied" };
   });

@@ -1,5 +1,5 @@
 import { formatDuration, formatRate } from "../../shared/support/units.ts";
-import type { Figures, Workload } from "../workloads/workload.ts";
+import { CALL, type Figures, type Workload } from "../workloads/workload.ts";
 
 /** What one run is judged by. */
 export interface TrialFigures extends Figures {
@@ -20,6 +20,8 @@ export interface Presentation {
   /** The first ranks the schedulers. */
   columns: readonly Column[];
   higherIsBetter?: boolean;
+  /** The first figure is a percentage that is often 0: gaps are differences, and the second figure breaks ties. */
+  ranksPercent?: boolean;
   /** What its samples are. Without any, the report shows the reordering delay. */
   samples?: string;
 }
@@ -33,6 +35,15 @@ const percent = (figure: keyof TrialFigures, title: string): Column => ({
 const GOODPUT: Column = { figure: "mbps", title: "goodput", format: (mbps) => formatRate((mbps * 1e6) / 8) };
 const WIRE: Column = { figure: "wire", title: "data used", format: (ratio) => `${ratio.toFixed(2)}×` };
 const REORDER = time("reorderMs", "reordering");
+const SHARE = percent("share", "of capacity");
+const LATE: Column = { figure: "latePercent", title: "late", format: (late) => `${late.toFixed(1)}%` };
+const callTime = (figure: keyof TrialFigures, title: string): Column => ({
+  figure,
+  title,
+  format: (ms) => (ms === CALL.lostMs ? "lost" : formatDuration(ms)),
+});
+const CALL_COLUMNS = [LATE, callTime("p99Ms", "99th percentile round trip"), callTime("medianMs", "median")];
+const CALL_SAMPLES = `Round trip of each datagram, with lost ones at ${formatDuration(CALL.lostMs)}`;
 
 export const PRESENTATIONS: readonly Presentation[] = [
   {
@@ -62,7 +73,7 @@ export const PRESENTATIONS: readonly Presentation[] = [
   {
     name: "bulk",
     workload: { kind: "bulk" },
-    columns: [GOODPUT, percent("share", "of capacity"), REORDER, WIRE],
+    columns: [GOODPUT, SHARE, REORDER, WIRE],
     higherIsBetter: true,
   },
   {
@@ -70,6 +81,26 @@ export const PRESENTATIONS: readonly Presentation[] = [
     workload: { kind: "loaded" },
     columns: [time("p95Ms", "95th percentile round trip"), time("medianMs", "median"), GOODPUT, WIRE],
     samples: "Round trip beside a download",
+  },
+  {
+    name: "call",
+    workload: { kind: "call" },
+    columns: [...CALL_COLUMNS, WIRE],
+    ranksPercent: true,
+    samples: CALL_SAMPLES,
+  },
+  {
+    name: "busy-call",
+    workload: { kind: "busy-call" },
+    columns: [...CALL_COLUMNS, GOODPUT, SHARE],
+    ranksPercent: true,
+    samples: CALL_SAMPLES,
+  },
+  {
+    name: "rival",
+    workload: { kind: "rival" },
+    columns: [GOODPUT, SHARE, percent("rivalShare", "rival's share of its link"), WIRE],
+    higherIsBetter: true,
   },
 ];
 

@@ -31,7 +31,7 @@ const SPECIALIST = { seed: 1_000_000, runs: 12, steps: 300 };
 export function specialistFor(scenario: Scenario): Contender {
   const random = seededRandom(SPECIALIST.seed);
   const models = shippedModels();
-  const task = () => ({ ...scenario, ...scenario.draw?.(random) });
+  const task = () => ({ ...scenario, ...scenario.draw?.(random), draw: undefined });
   const episodes = Array.from({ length: SPECIALIST.runs }, () =>
     explore(task(), models, EXPLORATION.large, random),
   ).flat();
@@ -55,8 +55,7 @@ function greedy(weights: Weights, { random }: SchedulerContext): Scheduler {
 
 /** Each run's median time, for the seeds from 1 that `plait compare` uses. */
 export function timesMs(scenario: Scenario, contender: Contender, runs: number): number[] {
-  const run = (seed: number): number =>
-    median(simulate({ ...scenario, ...scenario.draw?.(seededRandom(seed)) }, { ...contender, seed }).samplesMs);
+  const run = (seed: number): number => median(simulate(scenario, { ...contender, seed }).samplesMs);
   return Array.from({ length: runs }, (_, i) => run(i + 1));
 }
 

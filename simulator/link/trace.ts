@@ -1,4 +1,5 @@
 import { gaussian, seededRandom } from "../../shared/support/random.ts";
+import { drawFading, FADING_STEP_MS, type Fading } from "./fading.ts";
 
 /** What a Mahimahi trace lets through at each of its times. */
 export const CHANCE_BYTES = 1500;
@@ -11,8 +12,11 @@ interface SyntheticTrace {
   seed: number;
 }
 
+/** Stands for the times that it gives, which are only worked out when they are needed. */
+type Recipe = SyntheticTrace | (Fading & { seed: number });
+
 /** The milliseconds at which 1500 bytes may pass, in rising order. It repeats after the last, which is above 0. */
-export type Trace = readonly number[] | SyntheticTrace;
+export type Trace = readonly number[] | Recipe;
 
 const LENGTH_MS = 120_000;
 const STEP_MS = 50;
@@ -23,9 +27,9 @@ const FLUTTER = 0.3;
 const GAP_EVERY_MS = 15_000;
 const GAP_MEAN_MS = 300;
 
-const generated = new WeakMap<SyntheticTrace, readonly number[]>();
+const generated = new WeakMap<Recipe, readonly number[]>();
 
-function traceTimes(trace: Trace): readonly number[] {
+export function traceTimes(trace: Trace): readonly number[] {
   if (!("seed" in trace)) return trace;
   const times = generated.get(trace) ?? generate(trace);
   generated.set(trace, times);
@@ -37,7 +41,13 @@ export function traceMeanMbps(trace: Trace): number {
   return (times.length * CHANCE_BYTES * 8) / 1000 / times[times.length - 1];
 }
 
-function generate({ meanMbps, swing, seed }: SyntheticTrace): number[] {
+function generate(recipe: Recipe): number[] {
+  return "swing" in recipe
+    ? spread(recipe.meanMbps, drawSynthetic(recipe), STEP_MS)
+    : spread(recipe.meanMbps, drawFading(recipe, recipe.seed), FADING_STEP_MS);
+}
+
+function drawSynthetic({ swing, seed }: SyntheticTrace): number[] {
   const random = seededRandom(seed);
   const kept = Math.exp(-STEP_MS / MEMORY_MS);
   const weights: number[] = [];
@@ -46,11 +56,17 @@ function generate({ meanMbps, swing, seed }: SyntheticTrace): number[] {
     if (random() < STEP_MS / GAP_EVERY_MS) gapUntil = at - GAP_MEAN_MS * Math.log(1 - random());
     weights.push(at < gapUntil ? 0 : Math.exp(level + FLUTTER * gaussian(random)));
   }
-  const chances = (meanMbps * 1000 * LENGTH_MS) / 8 / CHANCE_BYTES;
-  const chancesPerWeight = chances / weights.reduce((sum, weight) => sum + weight) / STEP_MS;
+  return weights;
+}
+
+/** Times at that mean rate, shared among steps by their weights. */
+function spread(meanMbps: number, weights: readonly number[], stepMs: number): number[] {
+  const lengthMs = weights.length * stepMs;
+  const chances = (meanMbps * 1000 * lengthMs) / 8 / CHANCE_BYTES;
+  const chancesPerWeight = chances / weights.reduce((sum, weight) => sum + weight) / stepMs;
   const times: number[] = [];
-  for (let owed = 0, at = 0; at < LENGTH_MS; at++) {
-    owed += weights[Math.floor(at / STEP_MS)] * chancesPerWeight;
+  for (let owed = 0, at = 0; at < lengthMs; at++) {
+    owed += weights[Math.floor(at / stepMs)] * chancesPerWeight;
     for (; owed >= 1; owed--) times.push(at + 1);
   }
   return times;

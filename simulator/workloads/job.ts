@@ -3,7 +3,7 @@ import type { Direction } from "../link/spec.ts";
 import type { Simulation } from "../simulation.ts";
 import type { TunnelPair } from "../tunnel-pair.ts";
 import { Conversation } from "./conversation.ts";
-import { DEFAULTS, type Figures, type Workload } from "./workload.ts";
+import { DEFAULTS, directionOf, type Figures, type Workload } from "./workload.ts";
 
 export const GOODPUT_STEP_MS = 100;
 export const REQUEST_BYTES = 9;
@@ -30,7 +30,7 @@ export class Job {
     readonly pair: TunnelPair,
     workload: Workload,
   ) {
-    this.direction = workload.direction ?? DEFAULTS.direction;
+    this.direction = directionOf(workload);
     this.durationMs = 1000 * (workload.seconds ?? (workload.kind === "idle" ? IDLE_SECONDS : DEFAULTS.seconds));
     this.warmUpMs = Math.min(1000 * (workload.warmUpSeconds ?? DEFAULTS.warmUpSeconds), this.durationMs / 2);
     this.startedAt = this.progressAt = simulation.now;

@@ -13,11 +13,17 @@ interface Flow {
   capacityBytes(): number;
 }
 
-export function startBulk(job: Job, streams = 1): void {
+export function startBulk(job: Job, streams?: number): void {
+  startTransfer(job, streams, () => {
+    job.done = true;
+  });
+}
+
+export function startTransfer(job: Job, streams = 1, onMeasured?: () => void): void {
   for (let i = 0; i < streams; i++) job.dial((conversation) => conversation.sender(job.direction).send(Infinity));
   measureGoodput(job, job, (mbps, share) => {
     Object.assign(job.figures, { mbps, share });
-    job.done = true;
+    onMeasured?.();
   });
 }
 

@@ -5,7 +5,7 @@ interface Common {
   direction?: Direction;
   /** "idle" has 120 by default. */
   seconds?: number;
-  /** The start, which "bulk", "stream" and "loaded" do not count. */
+  /** The start, which all but "fetch", "page" and "idle" leave out of their figures. */
   warmUpSeconds?: number;
 }
 
@@ -49,12 +49,24 @@ interface Rivalled extends Common {
   link?: number;
 }
 
-/** "loaded" times the round trips of a second stream during "bulk". "idle" keeps one silent stream open. */
-interface Simple extends Common {
-  kind: "loaded" | "idle";
+/** 1 Mbit/s of datagrams, echoed: alone, during "bulk", or during "bulk" going up. */
+export interface Call extends Common {
+  kind: "call" | "busy-call" | "upload-call";
+  /** For there and back. */
+  deadlineMs?: number;
 }
 
-export type Workload = Bulk | Fetch | Page | Stream | Rivalled | Simple;
+/** The round trips of a second stream during "bulk". */
+interface Loaded extends Common {
+  kind: "loaded";
+}
+
+/** One silent stream, kept open. */
+interface Idle extends Common {
+  kind: "idle";
+}
+
+export type Workload = Bulk | Fetch | Page | Stream | Rivalled | Call | Loaded | Idle;
 
 export const DEFAULTS = {
   direction: "down",
@@ -68,15 +80,26 @@ export const DEFAULTS = {
   deadlineMs: 150,
 } as const;
 
+/** A datagram that never comes back counts as taking `lostMs`. */
+export const CALL = { datagramBytes: 1000, frameDatagrams: 4, frameMs: 33, deadlineMs: 300, lostMs: 10_000 } as const;
+
+export function isCall(workload: Workload): workload is Call {
+  return workload.kind.endsWith("call");
+}
+
+export function directionOf({ kind, direction }: Workload): Direction {
+  return direction ?? (kind === "upload-call" ? "up" : DEFAULTS.direction);
+}
+
 /** Each workload gives those that mean something for it. */
 export interface Figures {
-  /** bulk, loaded, rival: goodput, and its share of the links' summed capacity after loss. */
+  /** Wherever "bulk" runs: goodput, and its share of the links' summed capacity after loss. */
   mbps?: number;
   share?: number;
   /** rival: the other transfer's goodput, and its share of the one link's capacity. */
   rivalMbps?: number;
   rivalShare?: number;
-  /** Of `samplesMs`: times of transfers (fetch, page), delays of messages (stream) or round trips (loaded). */
+  /** Of `samplesMs`: times of transfers (fetch, page), delays of messages (stream) or round trips (loaded, calls). */
   count?: number;
   meanMs?: number;
   medianMs?: number;
@@ -85,6 +108,9 @@ export interface Figures {
   maxMs?: number;
   /** stream: the share of messages that met the deadline. */
   onTime?: number;
+  /** Calls: the datagrams that missed the deadline or were lost, and the lost alone. */
+  latePercent?: number;
+  lostPercent?: number;
   /** All but idle: IP bytes on all links, both ways, for each payload byte. */
   wire?: number;
   /** idle. */

@@ -36,7 +36,19 @@ test("a link takes every further setting", () => {
   });
 });
 
+test("a link takes the habits of a radio", () => {
+  expect(parseLink("8mbit,5ms,slot=2,5ms,pause=120ms,every=15s,wake=0.4s,doze=10s,reorder=5%,lag=12ms")).toEqual({
+    ...{ rateMbps: 8, delayMs: 5, slotMs: 2.5, pauseMs: 120, pauseEveryMs: 15_000 },
+    ...{ wakeMs: 400, dozeMs: 10_000, reorder: 0.05, lagMs: 12 },
+  });
+});
+
 test.each([
+  ["50mbit,20ms,pause=1s", "pause and every go together"],
+  ["50mbit,20ms,pause=1s,every=1s", "shorter than every"],
+  ["50mbit,20ms,doze=1s", "wake and doze go together"],
+  ["50mbit,20ms,lag=9ms", "lag needs reorder"],
+  ["50mbit,20ms,slot=0.001ms", "under 0.1ms"],
   ["50mbit", "no delay"],
   ["delay=20ms", "no rate"],
   ["20ms,50mbit", '"20ms" is not a rate'],
@@ -109,10 +121,17 @@ test("downloads go on for the whole time where a scenario has events to meet", (
 });
 
 test("flags size the workloads", () => {
-  const flags = { workload: ["download", "stream"], size: "5MB", deadline: "80ms", duration: "4", upload: true };
+  const flags = {
+    workload: ["download", "stream", "call"],
+    size: "5MB",
+    deadline: "80ms",
+    duration: "4",
+    upload: true,
+  };
   expect(plan(["twin"], flags).contests.map(({ workload }) => workload)).toEqual([
     { kind: "fetch", bytes: 5_000_000, seconds: 4, direction: "up" },
     { kind: "stream", deadlineMs: 80, seconds: 4, direction: "up" },
+    { kind: "call", deadlineMs: 80, seconds: 4, direction: "up" },
   ]);
 });
 

@@ -62,6 +62,13 @@ test("schedulers are ranked seed by seed, and one that ever failed is not ranked
   expect(text).toContain("ecf did best, but these runs do not tell it from blest.");
 });
 
+test("calls are ranked in points, since the best may have none late, and by their delay where they tie", () => {
+  const flags = { workload: ["call"], scheduler: ["edpf,ecf,blest"], runs: "1", seed: "1" };
+  const measured = (latePercent, p99Ms) => ({ figures: { latePercent, p99Ms }, delaysMs: [], goodputMbps: [] });
+  const comparison = summarise(makePlan(["twin"], flags), [measured(2.5, 10_000), measured(0, 90), measured(0, 80)]);
+  expect(formatText(comparison)).toMatch(/blest +0.0% +80 ms .*\n +ecf .*\n +edpf +2.5% +\+2.5 points +lost /);
+});
+
 test("it shows progress, and then a table in which using both links beats sending everything twice", async () => {
   const { status, stdout, stderr } = await compare(...SHORT, "--workload=bulk", "--scheduler=redundant,s-edpf");
   expect([status, stderr]).toEqual([0, expect.stringContaining("4 of 4 runs")]);
@@ -89,11 +96,16 @@ test("the JSON depends on the seed, and not on the threads", async () => {
 test("the report stands alone, has both charts for every workload, and keeps a file's name as text", async () => {
   const [trace, report] = ["<img src=x>.trace", "report.html"].map((name) => join(tempDir(), name));
   writeFileSync(trace, "4\n8\n");
-  const flags = ["--workload=download,stream,page,bulk,loaded", "--scheduler=s-edpf,ecf", "--size=100kB", "--runs=1"];
+  const flags = [
+    "--workload=download,stream,page,bulk,loaded,call,busy-call,rival",
+    "--scheduler=s-edpf,ecf",
+    "--size=100kB",
+    "--runs=1",
+  ];
   const { status } = await compare("--link", `${trace},10ms`, "--duration=1s", ...flags, "--html", report);
   const html = readFileSync(report, "utf8");
   expect(status).toBe(0);
-  expect(html.match(/<polyline [^>]*points="\d/g)).toHaveLength(5 * 2 * 2);
+  expect(html.match(/<polyline [^>]*points="\d/g)).toHaveLength(8 * 2 * 2);
   expect(html).toContain("&#60;img src=x&#62;.trace");
   expect(html).not.toMatch(/<img|<script|<link|https?:|url\(|NaN|undefined|Infinity/);
 });

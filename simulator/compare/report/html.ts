@@ -75,7 +75,7 @@ ${table.standings.length > 0 ? results() : ""}
 
 function resultTable({ standings, presentation }: Standings, labels: readonly string[]): string {
   const [first, ...others] = presentation.columns;
-  const most = Math.max(...standings.map(({ estimates }) => estimates[0].high));
+  const most = Math.max(...standings.map(({ estimates }) => estimates[0].high)) || 1;
   const percent = (value: number): string => `${((100 * value) / most).toFixed(1)}%`;
   const rows = standings.map((standing, place) => {
     const { label, rank } = standing;
@@ -90,7 +90,7 @@ function resultTable({ standings, presentation }: Standings, labels: readonly st
 <td><b>${first.format(median)}</b></td><td><small>${formatInterval(first.format, low, high)}</small></td>
 <td class="plot"><div><i style="width:${percent(median)}"></i>
 <u style="left:${percent(low)};width:${percent(high - low)}"></u></div></td>
-<td>${formatGap(standing)}</td>${cells.join("")}</tr>`;
+<td>${formatGap(standing, presentation)}</td>${cells.join("")}</tr>`;
   });
   const better = `${presentation.higherIsBetter ? "longer" : "shorter"} is better`;
   const titles = ["scheduler", first.title, "interval", better, "against best", ...others.map(({ title }) => title)];

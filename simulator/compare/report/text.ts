@@ -1,6 +1,7 @@
 import type { Scenario } from "../../scenario.ts";
 import { describeLinks, describeSettings, describeWorkload } from "../describe.ts";
 import { type Comparison, describeMethod, describeVerdict, type Standing, type Standings } from "../standings.ts";
+import type { Presentation } from "../workloads.ts";
 
 export function formatText(comparison: Comparison): string {
   const blocks = comparison.tables.flatMap((table, index, tables) => {
@@ -29,7 +30,7 @@ function formatTable(table: Standings, withIntervals: boolean): string[] {
     const { label, estimates } = standing;
     const interval = formatInterval(columns[0].format, estimates[0].low, estimates[0].high);
     const cells = [label, ...columns.map(({ format }, index) => format(estimates[index].median))];
-    cells.splice(2, 0, ...(withIntervals ? [interval] : []), formatGap(standing));
+    cells.splice(2, 0, ...(withIntervals ? [interval] : []), formatGap(standing, table.presentation));
     return cells;
   });
   const lines = [
@@ -47,9 +48,10 @@ export function formatInterval(format: (value: number) => string, low: number, h
   return `${unit === to.split(" ")[1] ? number : from}–${to}`;
 }
 
-export function formatGap({ rank, gap: { median } }: Standing): string {
+export function formatGap({ rank, gap: { median } }: Standing, { ranksPercent }: Presentation): string {
   const percent = Math.abs(median * 100);
-  return rank === "best" ? "" : `${median < 0 ? "-" : "+"}${percent.toFixed(percent < 9.95 ? 1 : 0)}%`;
+  const unit = ranksPercent ? " points" : "%";
+  return rank === "best" ? "" : `${median < 0 ? "-" : "+"}${percent.toFixed(percent < 9.95 ? 1 : 0)}${unit}`;
 }
 
 function align(rows: readonly string[][]): string[] {
