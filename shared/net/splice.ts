@@ -2,12 +2,11 @@ import type { Socket } from "node:net";
 import type { StreamHandle, StreamListener } from "../transport/stream-handle.ts";
 import { endedByReset, resetOnClose, resetSocket } from "./tcp-socket.ts";
 
-/** Gathered for one write. It is above the socket's high-water mark, so a full write is followed by "drain". */
-const WRITE_BYTES = 128 << 10;
-
 interface SpliceHooks {
   /** Once, when the socket has closed. */
   onClose?(): void;
+  /** The memory under bytes that the socket has yet to take has grown by this much, or shrunk. */
+  onHeld?(changeBytes: number): void;
 }
 
 /**
@@ -19,6 +18,9 @@ export function splice(stream: StreamHandle, socket: Socket, hooks: SpliceHooks 
 }
 
 class Splice implements StreamListener {
+  /** Under the one write that may be outstanding. A queue of small ones would hold far more than their bytes. */
+  private heldBytes = 0;
+
   constructor(
     private readonly stream: StreamHandle,
     private readonly socket: Socket,
@@ -39,7 +41,6 @@ class Splice implements StreamListener {
     resetOnClose(socket, true);
     socket.on("finish", () => resetOnClose(socket, false));
     socket.on("close", () => this.onClose());
-    socket.on("drain", () => this.onReadable());
     socket.on("data", (chunk) => this.onData(chunk));
     if (socket.readableEnded) this.onEnd();
     else socket.on("end", () => this.onEnd());
@@ -49,16 +50,13 @@ class Splice implements StreamListener {
 
   onReadable(): void {
     const { socket, stream } = this;
-    if (socket.writableNeedDrain || !socket.writable) return;
-    let bytes = 0;
-    socket.cork();
-    while (bytes < WRITE_BYTES) {
-      const chunk = stream.read();
-      if (!chunk) break;
-      socket.write(chunk);
-      bytes += chunk.length;
+    if (this.heldBytes > 0 || !socket.writable) return;
+    const chunk = stream.read();
+    if (chunk) {
+      // A small chunk keeps alive all of the buffer that it was cut from.
+      this.hold(chunk.buffer.byteLength);
+      socket.write(chunk, this.onWritten);
     }
-    socket.uncork();
     if (stream.ended) socket.end();
   }
 
@@ -68,6 +66,16 @@ class Splice implements StreamListener {
 
   onReset(): void {
     resetSocket(this.socket);
+  }
+
+  private readonly onWritten = (error?: Error | null): void => {
+    this.hold(0);
+    if (!error) this.onReadable();
+  };
+
+  private hold(bytes: number): void {
+    this.hooks.onHeld?.(bytes - this.heldBytes);
+    this.heldBytes = bytes;
   }
 
   private onData(chunk: Buffer): void {
@@ -86,6 +94,7 @@ class Splice implements StreamListener {
 
   private onClose(): void {
     if (!this.socket.readableEnded || !this.socket.writableFinished) this.abort();
+    this.hold(0);
     this.hooks.onClose?.();
   }
 }

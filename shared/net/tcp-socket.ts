@@ -63,9 +63,25 @@ export function setTcpOption(socket: Socket, option: SocketOption, value: number
   if (libc) setOption(descriptorOf(socket), option, value);
 }
 
-/** While on, the peer sees a reset even if this process is killed. */
+/** Stands in for SO_LINGER where there is no `libc`. */
+const resetAtExit = new Set<Socket>();
+process.on("exit", () => {
+  for (const socket of resetAtExit) resetSocket(socket);
+});
+
+function forgetAtExit(this: Socket): void {
+  resetAtExit.delete(this);
+}
+
+/** While on, the peer sees a reset if this process exits or crashes, and with `libc` even if it is killed. */
 export function resetOnClose(socket: Socket, on: boolean): void {
-  setTcpOption(socket, SO_LINGER, Int32Array.of(on ? 1 : 0, 0));
+  if (libc) {
+    setTcpOption(socket, SO_LINGER, Int32Array.of(on ? 1 : 0, 0));
+    return;
+  }
+  socket.off("close", forgetAtExit);
+  if (on && !socket.destroyed) resetAtExit.add(socket.on("close", forgetAtExit));
+  else resetAtExit.delete(socket);
 }
 
 /** Closes with a TCP RST, so that the peer cannot take what it got for the whole. */

@@ -97,6 +97,23 @@ test("an application that does not read stops the stream being read, and later g
   expect(app.bytesRead).toBe(32_000_000);
 });
 
+test("a trickle to an application that does not read is left in the stream, and the rest is counted", async () => {
+  const { app, socket, stream } = await setUp();
+  let heldBytes = 0;
+  stream.incoming = [new Uint8Array(32_000_000).subarray(1)];
+  splice(stream, socket, { onHeld: (change) => (heldBytes += change) });
+  expect(heldBytes).toBe(32_000_000);
+  await once(app.resume(), "data");
+  await until(() => heldBytes === 0);
+
+  socket.cork();
+  for (let i = 0; i < 100; i++) {
+    stream.incoming.push(Buffer.from("x"));
+    stream.listener.onReadable();
+  }
+  expect([stream.incoming.length, heldBytes]).toEqual([99, Buffer.poolSize]);
+});
+
 test("a stream that breaks reaches the application as a reset", async () => {
   const { app, stream, join } = await setUp();
   stream.incoming.push(Buffer.from("half of it"));
