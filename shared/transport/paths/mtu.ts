@@ -8,6 +8,8 @@ const PROBE_ATTEMPTS = 6;
 const PRECISION_BYTES = 8;
 /** Large packets lost in a row, with only smaller ones getting through, before the size is doubted. */
 const BLACK_HOLE_LOSSES = 4;
+/** A link must carry a handshake to be of any use, so the loss of a packet no larger is not put down to its size. */
+const SMALL_BYTES = 448;
 /** A failed search costs some 50 kB, so it is repeated only after this long and this much traffic. */
 const SEARCH_AGAIN_MS = 60_000;
 const SEARCH_AGAIN_SYMBOLS = 5000;
@@ -16,32 +18,36 @@ const SEARCH_AGAIN_SYMBOLS = 5000;
 export class MtuSearch {
   /** Known to pass. */
   bytes: number;
+  /** Not even the base size passes. Nothing smaller is tried: the link's owner turns to TCP, or to another link. */
+  tooNarrow = false;
   private readonly baseBytes: number;
   private readonly maxBytes: number;
+  /** `assumed` until a loss calls it into question, so that a good path pays for no probe of it. */
+  private base: "assumed" | "doubted" | "passed" = "assumed";
   private tooBigBytes = Infinity;
   private failures = 0;
   private probing = false;
   private searchAgainAt = Infinity;
   private symbolsAtProbe = 0;
-  private lossesInRow = 0;
-  private smallestLostBytes = Infinity;
-  private lastLargeAcked: SentPacket | undefined;
+  private readonly aboveBase = new LossRun();
+  private readonly aboveSmall = new LossRun();
 
   constructor(route: Route) {
     const fullBytes = MAX_PACKET_BYTES + route.overheadBytes;
-    this.maxBytes = route.carrier === "tcp" ? fullBytes : Math.min(fullBytes, ETHERNET_MTU);
     this.baseBytes = route.carrier === "tcp" ? fullBytes : BASE_PACKET_BYTES + route.overheadBytes;
+    const isFixed = route.carrier === "tcp";
+    this.maxBytes = isFixed ? this.baseBytes : Math.min(fullBytes, ETHERNET_MTU);
     this.bytes = this.baseBytes;
   }
 
   /** The size to probe now, or 0. The caller must send it. `symbols` is the tunnel's running count. */
   takeProbe(symbols: number, now: number): number {
     if (now >= this.searchAgainAt && symbols - this.symbolsAtProbe >= SEARCH_AGAIN_SYMBOLS) this.restart(this.bytes);
-    if (this.probing || this.bytes === this.maxBytes || this.tooBigBytes - this.bytes <= PRECISION_BYTES) return 0;
+    const bytes = this.probing ? 0 : this.nextProbeBytes();
+    if (bytes === 0) return 0;
     this.probing = true;
     this.symbolsAtProbe = symbols;
-    // Most paths carry the largest size, so that goes first.
-    return this.tooBigBytes === Infinity ? this.maxBytes : Math.floor((this.bytes + this.tooBigBytes) / 8) * 4;
+    return bytes;
   }
 
   onAcked(packet: SentPacket): void {
@@ -50,29 +56,52 @@ export class MtuSearch {
       this.failures = 0;
       this.bytes = Math.max(this.bytes, packet.bytes);
     }
-    if (packet.bytes <= this.baseBytes) return;
-    this.lastLargeAcked = packet;
-    if (packet.bytes + PRECISION_BYTES >= this.smallestLostBytes) this.clearLosses();
+    if (packet.bytes > this.baseBytes) this.aboveBase.onAcked(packet);
+    if (packet.bytes > SMALL_BYTES) this.aboveSmall.onAcked(packet);
+    if (packet.bytes + PRECISION_BYTES < this.baseBytes) return;
+    if (this.base === "doubted") this.failures = 0;
+    this.base = "passed";
+    this.tooNarrow = false;
   }
 
   /** A loss in an outage says nothing against a probe's size. */
   onLost(packet: SentPacket, inOutage: boolean, now: number): void {
     if (packet.kind === "mtu-probe") {
       this.probing = false;
-      if (inOutage || ++this.failures < PROBE_ATTEMPTS) return;
-      this.failures = 0;
-      this.tooBigBytes = packet.bytes;
-      this.searchAgainAt = now + SEARCH_AGAIN_MS;
-    } else if (packet.bytes > this.baseBytes && packet.bytes <= this.bytes && !this.largerPassedAfter(packet)) {
-      this.smallestLostBytes = Math.min(this.smallestLostBytes, packet.bytes);
+      if (!inOutage && ++this.failures >= PROBE_ATTEMPTS) this.onTooBig(packet.bytes, now);
+    } else if (packet.bytes > this.baseBytes) {
       // Being wrong costs little: the first probe restores the size within a round trip.
-      if (++this.lossesInRow >= BLACK_HOLE_LOSSES) this.restart(this.baseBytes);
-    }
+      if (packet.bytes <= this.bytes && this.aboveBase.onLost(packet)) this.onBlackHole();
+    } else if (packet.bytes > SMALL_BYTES && !inOutage && this.aboveSmall.onLost(packet)) this.doubtBase();
   }
 
-  private largerPassedAfter(lost: SentPacket): boolean {
-    const acked = this.lastLargeAcked;
-    return acked !== undefined && acked.number > lost.number && acked.bytes + PRECISION_BYTES >= lost.bytes;
+  private nextProbeBytes(): number {
+    if (this.tooNarrow) return 0;
+    if (this.base === "doubted") return this.baseBytes;
+    if (this.bytes === this.maxBytes || this.tooBigBytes - this.bytes <= PRECISION_BYTES) return 0;
+    // Most paths carry the largest size, so that goes first.
+    return this.tooBigBytes === Infinity ? this.maxBytes : Math.floor((this.bytes + this.tooBigBytes) / 8) * 4;
+  }
+
+  private onTooBig(bytes: number, now: number): void {
+    this.failures = 0;
+    if (bytes === this.baseBytes) {
+      this.tooNarrow = this.base === "doubted";
+      return;
+    }
+    this.tooBigBytes = bytes;
+    this.searchAgainAt = now + SEARCH_AGAIN_MS;
+    if (this.base === "assumed") this.doubtBase();
+  }
+
+  private onBlackHole(): void {
+    if (this.base === "passed") this.base = "assumed";
+    this.restart(this.baseBytes);
+  }
+
+  private doubtBase(): void {
+    if (this.base !== "doubted") this.failures = 0;
+    this.base = "doubted";
   }
 
   private restart(fromBytes: number): void {
@@ -80,11 +109,32 @@ export class MtuSearch {
     this.tooBigBytes = Infinity;
     this.searchAgainAt = Infinity;
     this.failures = 0;
-    this.clearLosses();
+  }
+}
+
+/** Losses in a row of packets above some size, with only smaller ones getting through. */
+class LossRun {
+  private count = 0;
+  private smallestBytes = Infinity;
+  private lastAcked: SentPacket | undefined;
+
+  onAcked(packet: SentPacket): void {
+    this.lastAcked = packet;
+    if (packet.bytes + PRECISION_BYTES >= this.smallestBytes) this.clear();
   }
 
-  private clearLosses(): void {
-    this.lossesInRow = 0;
-    this.smallestLostBytes = Infinity;
+  /** True if the run has grown long enough to doubt the size. It then begins again. */
+  onLost({ number, bytes }: SentPacket): boolean {
+    const acked = this.lastAcked;
+    if (acked && acked.number > number && acked.bytes + PRECISION_BYTES >= bytes) return false;
+    this.smallestBytes = Math.min(this.smallestBytes, bytes);
+    if (++this.count < BLACK_HOLE_LOSSES) return false;
+    this.clear();
+    return true;
+  }
+
+  private clear(): void {
+    this.count = 0;
+    this.smallestBytes = Infinity;
   }
 }
