@@ -28,6 +28,11 @@ export class Decoder {
     return this.equations.length;
   }
 
+  /** Of the symbols and equations that it holds. */
+  get memoryBytes(): number {
+    return this.equations.reduce((sum, equation) => sum + equation.memoryBytes, this.ring.memoryBytes);
+  }
+
   /** Copies the bytes. "old" means too far behind the newest symbol to tell whether it is a duplicate. */
   addSource(symbol: number, bytes: Uint8Array): "new" | "known" | "old" {
     if (bytes.length > MAX_SYMBOL_BYTES) throw new ProtocolError("a symbol is too long");

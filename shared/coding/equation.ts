@@ -14,6 +14,10 @@ export class Equation {
     this.tighten();
   }
 
+  get memoryBytes(): number {
+    return this.terms.buffer.byteLength + this.sum.buffer.byteLength;
+  }
+
   /** It said nothing that was not known. */
   get isEmpty(): boolean {
     return this.terms.length === 0;

@@ -16,6 +16,11 @@ export class SymbolRing {
   private end = 0;
   private readonly lengths = new Int16Array(RING_SYMBOLS).fill(MISSING);
   private readonly pages = new Array<Uint8Array | undefined>(RING_SYMBOLS / PAGE_SYMBOLS).fill(undefined);
+  private pageCount = 0;
+
+  get memoryBytes(): number {
+    return this.pageCount * PAGE_SYMBOLS * MAX_SYMBOL_BYTES;
+  }
 
   /** Nothing is remembered below this. */
   get oldest(): number {
@@ -53,11 +58,13 @@ export class SymbolRing {
   /** Frees every symbol's bytes, and goes on knowing which ones arrived. */
   release(): void {
     this.pages.fill(undefined);
+    this.pageCount = 0;
     for (let slot = 0; slot < RING_SYMBOLS; slot++) if (this.lengths[slot] >= 0) this.lengths[slot] = RELEASED;
   }
 
   private pageOf(slot: number): Uint8Array {
     const page = Math.floor(slot / PAGE_SYMBOLS);
+    if (!this.pages[page]) this.pageCount++;
     this.pages[page] ??= new Uint8Array(PAGE_SYMBOLS * MAX_SYMBOL_BYTES);
     return this.pages[page];
   }

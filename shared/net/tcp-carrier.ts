@@ -9,6 +9,7 @@ import { setTcpOption } from "./tcp-socket.ts";
 const KERNEL_UNSENT_BYTES = 16 << 10;
 /** A blocked path still sends acknowledgements. Past this they are dropped, so a peer that never reads costs little. */
 const MAX_QUEUED_BYTES = 512 << 10;
+const NO_BYTES = Buffer.alloc(0);
 
 export interface CarrierEvents {
   onPacket: PacketHandler;
@@ -30,6 +31,11 @@ export class TcpCarrier extends SocketRoute {
   /** The start of a packet whose rest has not come. */
   private partial: Buffer | undefined;
   private wasBlocked = false;
+  /** What waits behind the socket's one write. A write for each small packet would cost many times its bytes. */
+  private backlog = NO_BYTES;
+  private backlogBytes = 0;
+  /** The size of the buffer under that write. */
+  private writeBytes = 0;
 
   /** A socket that is still connecting does not know its `peer`. */
   constructor(
@@ -52,12 +58,21 @@ export class TcpCarrier extends SocketRoute {
   }
 
   get blocked(): boolean {
-    return this.socket.writableLength > 0;
+    return this.socket.writableLength > 0 || this.backlogBytes > 0;
+  }
+
+  get closed(): boolean {
+    return this.socket.destroyed;
+  }
+
+  get memoryBytes(): number {
+    return this.blocked && !this.closed ? this.writeBytes + this.backlog.length : 0;
   }
 
   sendRun(run: Uint8Array): void {
-    if (!this.socket.writable || this.socket.writableLength > MAX_QUEUED_BYTES) return;
-    this.socket.write(Buffer.from(run), this.onWritten);
+    if (!this.socket.writable) return;
+    if (this.blocked) this.enqueue(run);
+    else this.write(Buffer.from(run));
     this.wasBlocked ||= this.blocked;
   }
 
@@ -65,7 +80,30 @@ export class TcpCarrier extends SocketRoute {
     this.socket.destroy();
   }
 
+  private write(bytes: Buffer): void {
+    this.writeBytes = bytes.buffer.byteLength;
+    this.socket.write(bytes, this.onWritten);
+  }
+
+  private enqueue(run: Uint8Array): void {
+    const [neededBytes, roomBytes] = [this.backlogBytes + run.length, MAX_QUEUED_BYTES - this.writeBytes];
+    if (neededBytes > roomBytes) return;
+    if (neededBytes > this.backlog.length) {
+      const larger = Buffer.allocUnsafeSlow(Math.min(2 * neededBytes, roomBytes));
+      this.backlog.copy(larger, 0, 0, this.backlogBytes);
+      this.backlog = larger;
+    }
+    this.backlog.set(run, this.backlogBytes);
+    this.backlogBytes = neededBytes;
+  }
+
   private readonly onWritten = (): void => {
+    if (this.backlogBytes > 0 && this.socket.writableLength === 0) {
+      const waiting = this.backlog.subarray(0, this.backlogBytes);
+      this.backlog = NO_BYTES;
+      this.backlogBytes = 0;
+      if (this.socket.writable) this.write(waiting);
+    }
     if (!this.wasBlocked || this.blocked) return;
     this.wasBlocked = false;
     this.events.onUnblocked();

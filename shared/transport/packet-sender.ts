@@ -1,6 +1,6 @@
 /**
- * Builds the packets of one path, in this order: a challenge to an unproven address, queued symbols for as long as
- * the window and pacer allow, an MTU probe, and whatever control frames found no room beside a symbol.
+ * Builds the packets of one path, in this order: queued symbols for as long as the window and pacer allow,
+ * challenges to addresses, an MTU probe, and whatever control frames found no room beside a symbol.
  * That order leaves full packets in one run with a short one last, as UDP GSO wants.
  */
 
@@ -17,10 +17,12 @@ import {
   writeClose,
   writeRebuilt,
 } from "../wire/packet-frames.ts";
+import { RouteQueues } from "./memory.ts";
 import type { AddressProof } from "./paths/address-proof.ts";
 import { type PacketKind, SentPacket } from "./paths/flight.ts";
 import type { Demand } from "./paths/liveness.ts";
 import type { Path } from "./paths/path.ts";
+import type { PathTable } from "./paths/path-table.ts";
 import type { PlannedRepair } from "./paths/send-queue.ts";
 import { frameBuffer, type Protection } from "./protection.ts";
 import type { Transmit } from "./route.ts";
@@ -38,6 +40,7 @@ const CLOSE_COPIES = 2;
 
 export interface SenderParts {
   protection: Protection;
+  paths: PathTable;
   repairs: RepairPlanner;
   symbols: SymbolReceiver;
   demand: Demand;
@@ -46,6 +49,7 @@ export interface SenderParts {
 }
 
 export class PacketSender {
+  readonly queues = new RouteQueues();
   private readonly writer = new Writer();
   private packetsLeft = 0;
   private now = 0;
@@ -76,7 +80,7 @@ export class PacketSender {
   }
 
   sendControl(path: Path, probeDue: boolean): void {
-    if (path.proof?.due) this.sendChallenge(path, path.proof);
+    for (const proof of this.parts.paths.proofsOf(path)) if (proof.due) this.sendChallenge(path, proof);
     if (!path.proven) return;
     // The ping behind a probe that was too big is what reveals its loss.
     const ping = (path.eligible && path.liveness.health === "healthy" && this.sendMtuProbe(path)) || probeDue;
@@ -154,7 +158,8 @@ export class PacketSender {
     const writer = this.blank().u8(PacketFrame.challenge).bytes(proof.token);
     if (!path.proven && path.acks.pending) writeAck(writer, path.acks.report(this.now));
     if (!proof.spend(writer.offset + SEAL_BYTES, this.now)) return;
-    this.finish(path, "control", undefined, proof.route);
+    // What becomes of a packet to another address says nothing of the path.
+    this.finish(path, !path.proven || proof.route === path.route ? "control" : undefined, undefined, proof.route);
   }
 
   private noteDemand(): void {
@@ -191,6 +196,7 @@ export class PacketSender {
     path.count(bytes);
     if (kind) path.track(new SentPacket(number, kind, bytes, this.now, symbol), this.now);
     this.packetsLeft--;
+    this.queues.onSent(route);
     this.transmit(route, packet);
     return bytes;
   }

@@ -25,6 +25,15 @@ class Scratch {
   }
 }
 
+/** Once both ends have left an epoch, its packets get this long to arrive. Later ones count as lost. */
+const STRAGGLER_MS = 10_000;
+
+/** A cipher reads its key in place, so wiping the one disables the other. */
+interface EpochKey {
+  readonly key: Uint8Array;
+  readonly cipher: PacketCipher;
+}
+
 const outgoing = new Scratch();
 const sealed = new Scratch();
 const opened = new Scratch();
@@ -33,7 +42,8 @@ const opened = new Scratch();
 export const frameBuffer = outgoing.buffer;
 
 /**
- * Seals and opens a tunnel's packets, and rotates its keys.
+ * Seals and opens a tunnel's packets, and rotates its keys. It takes the first keys as its own, and wipes each key in
+ * place when it is done with it, so that whoever else has kept the arrays keeps only zeros.
  *
  * Packet numbers and replay windows belong to the path identifier, not the path, and last as long as the tunnel.
  * So a path that is removed and added again never repeats a nonce.
@@ -46,11 +56,11 @@ export class Protection {
   private epoch = 0;
   private peerEpoch = 0;
   private sealedInEpoch = 0;
-  private sendKey: Uint8Array;
-  private sendCipher: PacketCipher;
-  private nextReceiveKey: Uint8Array;
-  /** By key phase: the next epoch, this one, and two before it for stragglers on slow paths. */
-  private readonly receiveCiphers = new Array<PacketCipher | undefined>(4);
+  private sending: EpochKey;
+  private nextReceiving: EpochKey;
+  /** By key phase: the next epoch, this one, and for a while two before it, for stragglers on slow paths. */
+  private readonly receiving = new Array<EpochKey | undefined>(4);
+  private stragglersUntil = Infinity;
 
   constructor(
     private readonly tunnelId: number,
@@ -61,11 +71,10 @@ export class Protection {
     private epochStartedAt: number,
   ) {
     this.nextNumbers = new Float64Array(PATH_SLOTS).fill(limits.firstNumber);
-    this.sendKey = keys.send;
-    this.sendCipher = createCipher(keys.send);
-    this.nextReceiveKey = nextKey(keys.receive);
-    this.receiveCiphers[0] = createCipher(keys.receive);
-    this.receiveCiphers[1] = createCipher(this.nextReceiveKey);
+    this.sending = this.install(keys.send);
+    this.nextReceiving = this.install(nextKey(keys.receive));
+    this.receiving[0] = this.install(keys.receive);
+    this.receiving[1] = this.nextReceiving;
   }
 
   nextNumber(pathId: number): number {
@@ -81,7 +90,7 @@ export class Protection {
     const packet = sealed.view(length + SEAL_BYTES);
     const packetNumber = this.nextNumbers[pathId]++;
     writeDataHeader(packet, packet.length, { tunnelId: this.tunnelId, pathId, keyEpoch: this.epoch, packetNumber });
-    this.sendCipher.seal(packet, DATA_HEADER_BYTES, outgoing.view(length), pathId, packetNumber);
+    this.sending.cipher.seal(packet, DATA_HEADER_BYTES, outgoing.view(length), pathId, packetNumber);
     return packet;
   }
 
@@ -94,22 +103,49 @@ export class Protection {
     if (!replay.isFresh(number)) return undefined;
     const phase = keyPhaseOf(packet);
     const frames = opened.view(packet.length - SEAL_BYTES);
-    if (!this.receiveCiphers[phase]?.open(packet, DATA_HEADER_BYTES, frames, pathId, number)) return undefined;
+    if (!this.receiving[phase]?.cipher.open(packet, DATA_HEADER_BYTES, frames, pathId, number)) return undefined;
     replay.accept(number);
     if (phase === ((this.epoch + 1) & 3)) this.rotate(now);
-    if (phase === (this.epoch & 3)) this.peerEpoch = this.epoch;
+    if (phase === (this.epoch & 3) && this.peerEpoch !== this.epoch) {
+      this.peerEpoch = this.epoch;
+      this.stragglersUntil = now + STRAGGLER_MS;
+    }
     this.openedNumber = number;
     return frames;
+  }
+
+  /** Call from time to time: wipes the keys of past epochs, once their packets have had time to arrive. */
+  expire(now: number): void {
+    if (now < this.stragglersUntil) return;
+    this.stragglersUntil = Infinity;
+    for (let epoch = this.epoch - 2; epoch < this.peerEpoch; epoch++) this.retire(epoch);
+  }
+
+  /** Nothing may be sealed or opened after this. */
+  wipe(): void {
+    this.sending.key.fill(0);
+    for (const phase of this.receiving.keys()) this.retire(phase);
+  }
+
+  private install(key: Uint8Array): EpochKey {
+    return { key, cipher: this.createCipher(key) };
+  }
+
+  private retire(epoch: number): void {
+    this.receiving[epoch & 3]?.key.fill(0);
+    this.receiving[epoch & 3] = undefined;
   }
 
   private rotate(now: number): void {
     this.epoch++;
     this.epochStartedAt = now;
     this.sealedInEpoch = 0;
-    this.sendKey = nextKey(this.sendKey);
-    this.sendCipher = this.createCipher(this.sendKey);
-    this.nextReceiveKey = nextKey(this.nextReceiveKey);
-    this.receiveCiphers[(this.epoch + 1) & 3] = this.createCipher(this.nextReceiveKey);
+    const worn = this.sending.key;
+    this.sending = this.install(nextKey(worn));
+    worn.fill(0);
+    this.retire(this.epoch + 1);
+    this.nextReceiving = this.install(nextKey(this.nextReceiving.key));
+    this.receiving[(this.epoch + 1) & 3] = this.nextReceiving;
     this.counters.keyRotations++;
   }
 }

@@ -9,6 +9,9 @@ export interface Route {
   readonly overheadBytes: number;
   /** While true, the path sends no symbols. The driver polls again when it clears. */
   readonly blocked?: boolean;
+  /** Only for a route with a queue of its own: the memory under it, and whether it has gone for good. */
+  readonly memoryBytes?: number;
+  readonly closed?: boolean;
 }
 
 /** Sends one packet. Its bytes are overwritten after the call. */

@@ -71,7 +71,7 @@ export interface TunnelSnapshot {
   settings: Settings;
   paths: PathSnapshot[];
   streams: number;
-  /** Stream bytes that wait to be sent or read. */
+  /** The memory under its streams and all that waits to be sent, acknowledged, decoded or read. 0 once it is idle. */
   bufferedBytes: number;
   learnt: Learnt[];
 }

@@ -18,6 +18,7 @@ import type { Announcement, PathConfig, Settings } from "../wire/settings.ts";
 import { type FrameHandler, readSymbol } from "../wire/symbol-frames.ts";
 import { Choices, makeControllers, makeScheduler } from "./choices.ts";
 import { DEFAULT_LIMITS, LimitError, type Limits } from "./limits.ts";
+import { OVERHEAD_BYTES } from "./memory.ts";
 import { PacketReceiver } from "./packet-receiver.ts";
 import { PacketSender } from "./packet-sender.ts";
 import { Failover } from "./paths/failover.ts";
@@ -38,8 +39,8 @@ import type { TunnelOptions } from "./tunnel-options.ts";
 
 export type { TunnelEvents, TunnelOptions } from "./tunnel-options.ts";
 
-/** After this long without a symbol, the decoder's memory is given back. */
-const TRIM_AFTER_MS = 5000;
+/** After this long without a symbol, what was kept in case more came is given back. */
+const TRIM_AFTER_MS = 2000;
 
 export class Tunnel {
   readonly id: number;
@@ -58,6 +59,8 @@ export class Tunnel {
   private readonly receiver: PacketReceiver;
   private readonly choices: Choices;
   private heardAt: number;
+  /** `demand.symbols` at the last trim. */
+  private trimmedSymbols = 0;
   private ending: (Close & { byPeer: boolean }) | undefined;
   private finished = false;
   private polling = false;
@@ -102,7 +105,7 @@ export class Tunnel {
 
     const { protection, paths, ledger, repairs, symbols } = this;
     const onClose = (close: Close): void => this.end(close, true);
-    this.sender = new PacketSender({ protection, repairs, symbols, demand, counters, random });
+    this.sender = new PacketSender({ protection, paths, repairs, symbols, demand, counters, random });
     this.receiver = new PacketReceiver({ protection, paths, ledger, symbols, demand, onClose });
     this.choices = new Choices(options, { paths, repairs, dispatcher: this.dispatcher, streams: this.streams });
   }
@@ -166,6 +169,7 @@ export class Tunnel {
     const frames = isDataPacket(packet) ? this.protection.open(packet, now) : undefined;
     if (!frames) {
       this.counters.packetsRejected++;
+      if (isDataPacket(packet) && this.paths.onRejected(pathIdOf(packet), route, packet.length, now)) this.wake();
       return false;
     }
     const [id, number] = [pathIdOf(packet), this.protection.openedNumber];
@@ -205,21 +209,38 @@ export class Tunnel {
   }
 
   snapshot(): TunnelSnapshot {
-    const { outbox, window, count } = this.streams;
     return {
       settings: this.choices.settings,
       paths: this.paths.all.flatMap((path) =>
         path.config ? [snapshotOf(path, path.config, stateOf(path, this.failover.backupsInUse))] : [],
       ),
-      streams: count,
-      bufferedBytes: outbox.pendingBytes + window.heldBytes + this.ledger.count * MAX_SYMBOL_BYTES,
+      streams: this.streams.count,
+      bufferedBytes: this.memoryBytes,
       learnt: this.dispatcher.scheduler.learnt?.() ?? [],
     };
+  }
+
+  private get memoryBytes(): number {
+    const ledgerBytes = this.ledger.count * (MAX_SYMBOL_BYTES + OVERHEAD_BYTES.buffer + OVERHEAD_BYTES.record);
+    const { streams, symbols, paths, sender } = this;
+    return streams.memoryBytes + ledgerBytes + symbols.memoryBytes + paths.memoryBytes + sender.queues.memoryBytes;
+  }
+
+  private get trimDeadline(): number {
+    return this.demand.symbols === this.trimmedSymbols ? Infinity : this.demand.lastSymbolAt + TRIM_AFTER_MS;
+  }
+
+  private trim(): void {
+    this.trimmedSymbols = this.demand.symbols;
+    this.symbols.trim();
+    this.streams.trim();
   }
 
   private work(now: number): void {
     const { streams, failover, sender, demand } = this;
     this.choices.applyReceived(now);
+    this.protection.expire(now);
+    this.paths.migrate(now);
     failover.update(this.paths.all, now);
     const paths = failover.eligible;
     this.choices.sendIfDue();
@@ -228,7 +249,7 @@ export class Tunnel {
       paths.reduce((slowest, path) => Math.max(slowest, path.rttMs), 0),
     );
     if (this.choices.agreed) streams.grantTunnelCredit();
-    if (now - demand.lastSymbolAt >= TRIM_AFTER_MS) this.symbols.trim();
+    if (now >= this.trimDeadline) this.trim();
 
     // Sending makes room for writers, and emptying the queues lets the end of a burst be seen.
     for (let moved = true; !sender.exhausted && (moved || streams.hasNotices); ) {
@@ -250,7 +271,8 @@ export class Tunnel {
   private nextDeadline(now: number): number {
     if (this.sender.exhausted || this.streams.hasNotices || this.choices.announcementDue) return now;
     const hasWork = this.dispatcher.hasWork(now);
-    let deadline = Math.min(this.heardAt + this.limits.silenceMs, this.ledger.deadline);
+    let deadline = Math.min(this.heardAt + this.limits.silenceMs, this.ledger.deadline, this.trimDeadline);
+    deadline = Math.min(deadline, this.paths.migrationDeadline);
     for (const path of this.paths.all) {
       deadline = Math.min(deadline, path.flight.lossDeadline, path.liveness.verdictDeadline(path.oldestSentAt));
       if (path.proven) deadline = Math.min(deadline, path.acks.dueAt, this.probeDeadline(path));
@@ -302,6 +324,7 @@ export class Tunnel {
         if (!ending.byPeer) this.sender.sendClose(path, ending);
         this.paths.remove(path.id, now);
       }
+      this.protection.wipe();
       this.dispatcher.scheduler.release?.();
       this.streams.closeAll();
     }

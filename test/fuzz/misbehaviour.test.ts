@@ -88,7 +88,8 @@ describe.each(["remote", "local"])("at the %s end", (role) => {
       }
       return peer.snapshot(role).bufferedBytes;
     };
-    const early = heldAfter(5);
+    // Each probe is remembered for 30 s.
+    const early = heldAfter(40);
     expect(heldAfter(120)).toBeLessThanOrEqual(early);
   });
 });

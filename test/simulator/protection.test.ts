@@ -183,3 +183,23 @@ test.each([
   expect(answers).toBeGreaterThan(0);
   expect(worst).toBe(0);
 });
+
+test("each key is wiped in place once its epoch is past, and the rest when the tunnel ends", () => {
+  const keys = [];
+  const cipher = (key) => {
+    keys.push(key);
+    return createCipher(key);
+  };
+  const live = (some) => some.filter((key) => key.some((byte) => byte !== 0)).length;
+  const { sim, pair, complete } = tunnelOver([WIFI], { cipher, limits: { keyLifetimeMs: 100_000 } });
+  complete(1000);
+  expect(live(keys)).toBe(6);
+  sim.runFor(160_000);
+  expect(pair.local.tunnel.counters.keyRotations).toBe(1);
+  // Each end has this epoch's two keys, and the next one for receiving.
+  expect([keys.length, live(keys)]).toEqual([10, 6]);
+  complete(1000);
+  pair.local.tunnel.close("shutdown");
+  sim.runFor(100);
+  expect(live(keys)).toBe(0);
+});

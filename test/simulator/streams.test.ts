@@ -32,7 +32,7 @@ describe.each(DIRECTIONS)("going %s", (direction) => {
     conversation.sender(back).send(300_000).finish();
     sim.runUntil(() => conversation.complete);
     expect(conversation.receiver(back).receivedBytes).toBe(300_000);
-    sim.runFor(2000);
+    sim.runFor(3000);
     expect(holdings(snapshot)).toEqual([0, 0, 0, 0]);
   });
 
@@ -128,7 +128,7 @@ test("1,000 streams are open at once, and each arrives whole both ways", () => {
   for (const { client, server } of conversations) for (const talker of [client, server]) talker.finish();
   sim.runUntil(() => pair.local.tunnel.streamCount + pair.remote.tunnel.streamCount === 0);
   expect(conversations.filter(({ complete }) => complete)).toHaveLength(1000);
-  sim.runFor(2000);
+  sim.runFor(3000);
   expect(holdings(snapshot)).toEqual([0, 0, 0, 0]);
 });
 

@@ -6,8 +6,8 @@ const AMPLIFICATION = 3;
 const CHALLENGE_INTERVAL_MS = 20;
 
 /**
- * An address that a path's packets have come from, and that has not yet shown that it receives.
- * It gets only challenges, one for each packet at most, and never more than three times the bytes that it sent.
+ * An address that must show that it receives. It gets one challenge at most for each packet that calls for one, and
+ * never more than three times their bytes.
  */
 export class AddressProof {
   readonly token: Uint8Array;

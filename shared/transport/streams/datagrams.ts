@@ -4,6 +4,7 @@ import { ProtocolError, Reader, Writer } from "../../wire/cursor.ts";
 import { type Endpoint, MAX_ENDPOINT_BYTES, readEndpoint, writeEndpoint } from "../../wire/endpoint.ts";
 import { type DatagramPiece, datagramHeaderBytes, writeDatagramFrame } from "../../wire/symbol-frames.ts";
 import { Deque } from "../deque.ts";
+import { OVERHEAD_BYTES } from "../memory.ts";
 import type { TunnelCounters } from "../stats.ts";
 
 const MAX_PAYLOAD_BYTES = 65_535;
@@ -31,6 +32,11 @@ export class DatagramQueue {
   private nextNumber = 0;
 
   constructor(private readonly counters: TunnelCounters) {}
+
+  get memoryBytes(): number {
+    const eachBytes = MAX_ENDPOINT_BYTES + OVERHEAD_BYTES.buffer + OVERHEAD_BYTES.record;
+    return this.pendingBytes + (this.queue.first?.offset ?? 0) + this.queue.length * eachBytes;
+  }
 
   add(stream: number, peer: Endpoint, payload: Uint8Array): boolean {
     const full = this.pendingBytes > MAX_QUEUED_BYTES || this.queue.length >= MAX_QUEUED_DATAGRAMS;
@@ -93,6 +99,15 @@ export class DatagramAssembler {
   private readonly partial = new Map<number, Unfinished>();
   private early: { stream: number; datagram: Datagram }[] = [];
 
+  get memoryBytes(): number {
+    let bytes = 0;
+    for (const { totalBytes, missingBytes, pieces } of this.partial.values()) {
+      bytes += totalBytes - missingBytes + pieces.length * OVERHEAD_BYTES.buffer + OVERHEAD_BYTES.record;
+    }
+    for (const { datagram } of this.early) bytes += datagram.payload.buffer.byteLength + OVERHEAD_BYTES.buffer;
+    return bytes;
+  }
+
   /** Gives the datagram that this piece completes. */
   add({ datagram, totalBytes, offset, bytes }: DatagramPiece): Datagram | undefined {
     if (totalBytes > MAX_ENDPOINT_BYTES + MAX_PAYLOAD_BYTES) throw new ProtocolError("a datagram is too long");
@@ -119,6 +134,12 @@ export class DatagramAssembler {
   /** Keeps a datagram that may have overtaken its association's open. True if an older one made way. */
   hold(stream: number, datagram: Datagram): boolean {
     return this.early.push({ stream, datagram }) > MAX_EARLY_DATAGRAMS && this.early.shift() !== undefined;
+  }
+
+  /** Returns how many whole datagrams it dropped. */
+  clear(): number {
+    this.partial.clear();
+    return this.early.splice(0).length;
   }
 
   release(stream: number): Datagram[] {

@@ -7,6 +7,7 @@ import {
   writeDataFrame,
 } from "../../wire/symbol-frames.ts";
 import { Deque } from "../deque.ts";
+import { OVERHEAD_BYTES } from "../memory.ts";
 import type { TunnelCounters } from "../stats.ts";
 import { DatagramQueue } from "./datagrams.ts";
 import type { Stream } from "./stream.ts";
@@ -58,6 +59,11 @@ export class Outbox {
 
   get controlFrames(): number {
     return this.control.length;
+  }
+
+  /** Without the streams' own buffers. */
+  get memoryBytes(): number {
+    return this.controlBytes + this.control.length * OVERHEAD_BYTES.buffer + this.datagrams.memoryBytes;
   }
 
   get windowBytes(): number {

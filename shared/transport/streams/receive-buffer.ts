@@ -1,12 +1,12 @@
 import { ProtocolError } from "../../wire/cursor.ts";
 import { INITIAL_STREAM_CREDIT } from "../../wire/symbol-frames.ts";
-import { PAGE_BYTES, pagePool } from "./pages.ts";
+import { PageStore, type PageTotals } from "./page-store.ts";
+import { PAGE_BYTES } from "./pages.ts";
 
 const MAX_READ_BYTES = 16 * PAGE_BYTES;
 
 /** What the receive buffers of one tunnel hold together. */
-export interface ReassemblyTotals {
-  pages: number;
+export interface ReassemblyTotals extends PageTotals {
   pieces: number;
   /** Told how long each piece waited for those before it. */
   onInOrder(waitedMs: number): void;
@@ -22,11 +22,13 @@ export class ReceiveBuffer {
   private inOrderOffset = 0;
   private highestOffset = 0;
   private finalOffset = Infinity;
-  private readonly pages = new Map<number, Uint8Array>();
+  private readonly pages: PageStore;
   /** By offset. Symbols are delivered once, so an honest peer's pieces never overlap. */
   private readonly early = new Map<number, { end: number; arrivedAt: number }>();
 
-  constructor(private readonly totals: ReassemblyTotals) {}
+  constructor(private readonly totals: ReassemblyTotals) {
+    this.pages = new PageStore(totals);
+  }
 
   get readableBytes(): number {
     return this.inOrderOffset - this.readOffset;
@@ -52,8 +54,8 @@ export class ReceiveBuffer {
     if (bytes.length === 0) return last && end === this.inOrderOffset;
     if (offset < this.inOrderOffset || this.early.has(offset)) throw new ProtocolError("stream data was sent twice");
     this.highestOffset = Math.max(this.highestOffset, end);
-    this.heldBytes += bytes.length;
-    this.store(offset, bytes);
+    this.hold(bytes.length);
+    this.pages.write(offset, bytes);
     if (offset > this.inOrderOffset) {
       this.early.set(offset, { end, arrivedAt: now });
       this.totals.pieces++;
@@ -67,25 +69,19 @@ export class ReceiveBuffer {
     const length = Math.min(this.readableBytes, MAX_READ_BYTES);
     if (length === 0) return undefined;
     const bytes = Buffer.allocUnsafe(length);
-    for (let copied = 0; copied < length; ) {
-      const index = Math.floor(this.readOffset / PAGE_BYTES);
-      const start = this.readOffset % PAGE_BYTES;
-      const part = this.page(index).subarray(start, start + length - copied);
-      bytes.set(part, copied);
-      copied += part.length;
-      this.readOffset += part.length;
-      if (start + part.length === PAGE_BYTES || this.readOffset === this.highestOffset) this.free(index);
-    }
-    this.heldBytes -= length;
+    this.pages.moveOut(this.readOffset, bytes);
+    this.readOffset += length;
+    this.hold(-length);
+    if (this.readOffset === this.highestOffset) this.pages.clear();
     return bytes;
   }
 
   discard(): void {
-    for (const index of this.pages.keys()) this.free(index);
+    this.pages.clear();
     this.totals.pieces -= this.early.size;
     this.early.clear();
     this.inOrderOffset = this.readOffset;
-    this.heldBytes = 0;
+    this.hold(-this.heldBytes);
   }
 
   private advance(end: number, now: number): void {
@@ -99,31 +95,8 @@ export class ReceiveBuffer {
     }
   }
 
-  private store(offset: number, bytes: Uint8Array): void {
-    const index = Math.floor(offset / PAGE_BYTES);
-    const start = offset % PAGE_BYTES;
-    const room = PAGE_BYTES - start;
-    if (bytes.length <= room) {
-      this.page(index).set(bytes, start);
-    } else {
-      this.page(index).set(bytes.subarray(0, room), start);
-      this.page(index + 1).set(bytes.subarray(room));
-    }
-  }
-
-  private page(index: number): Uint8Array {
-    let page = this.pages.get(index);
-    if (!page) {
-      page = pagePool.take();
-      this.pages.set(index, page);
-      this.totals.pages++;
-    }
-    return page;
-  }
-
-  private free(index: number): void {
-    pagePool.give(this.page(index));
-    this.pages.delete(index);
-    this.totals.pages--;
+  private hold(bytes: number): void {
+    this.heldBytes += bytes;
+    this.totals.heldBytes += bytes;
   }
 }

@@ -39,8 +39,9 @@ export class ReceiveWindow {
 
   constructor(private readonly limits: Limits) {}
 
-  get heldBytes(): number {
-    return this.receivedBytes - this.releasedBytes;
+  /** No more than this can lie between what the streams have read and what the peer has sent, gaps included. */
+  get offeredBytes(): number {
+    return this.credit - this.releasedBytes;
   }
 
   onReceived(bytes: number): void {

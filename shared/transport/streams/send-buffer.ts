@@ -15,6 +15,8 @@ export class SendBuffer {
   /** Where the pending bytes start in the first page. */
   private start = 0;
 
+  constructor(private readonly totals: { sendPages: number }) {}
+
   get windowBytes(): number {
     return this.credit - this.offset;
   }
@@ -31,7 +33,7 @@ export class SendBuffer {
   append(bytes: Uint8Array): void {
     for (let copied = 0; copied < bytes.length; ) {
       const at = (this.start + this.pendingBytes) % PAGE_BYTES;
-      if (at === 0) this.pages.push(pagePool.take());
+      if (at === 0) this.addPage();
       const part = bytes.subarray(copied, copied + PAGE_BYTES - at);
       this.pages.last?.set(part, at);
       copied += part.length;
@@ -49,14 +51,24 @@ export class SendBuffer {
       this.pendingBytes -= part.length;
       if (this.start < PAGE_BYTES && this.pendingBytes > 0) return;
       this.start = 0;
-      this.pages.shift();
-      pagePool.give(page);
+      this.freePage();
     }
   }
 
   discard(): void {
-    for (let page = this.pages.shift(); page; page = this.pages.shift()) pagePool.give(page);
+    while (this.pages.length > 0) this.freePage();
     this.pendingBytes = 0;
     this.state = "ended";
+  }
+
+  private addPage(): void {
+    this.pages.push(pagePool.take());
+    this.totals.sendPages++;
+  }
+
+  private freePage(): void {
+    const page = this.pages.shift();
+    if (page) pagePool.give(page);
+    this.totals.sendPages--;
   }
 }

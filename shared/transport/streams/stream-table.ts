@@ -4,15 +4,15 @@ import type { ResetReason } from "../../wire/reasons.ts";
 import type { ControlFrame, DatagramPiece } from "../../wire/symbol-frames.ts";
 import { Deque } from "../deque.ts";
 import { LimitError, type Limits } from "../limits.ts";
+import { OVERHEAD_BYTES } from "../memory.ts";
 import { RangeSet } from "../range-set.ts";
 import { recordReorder, type TunnelCounters } from "../stats.ts";
 import type { StreamHandle, StreamKind, StreamListener } from "../stream-handle.ts";
 import { type Datagram, DatagramAssembler } from "./datagrams.ts";
 import { Outbox } from "./outbox.ts";
-import { PAGE_BYTES } from "./pages.ts";
-import type { ReassemblyTotals } from "./receive-buffer.ts";
+import { PAGE_BYTES, PAGE_MEMORY_BYTES } from "./pages.ts";
 import { ReceiveWindow } from "./receive-window.ts";
-import { Stream, type StreamHost } from "./stream.ts";
+import { type BufferTotals, Stream, type StreamHost } from "./stream.ts";
 
 /** Replies that wait because the peer does not acknowledge, and gaps in the stream identifiers that it has used. */
 const MAX_CONTROL_FRAMES = 65_536;
@@ -34,7 +34,7 @@ export class StreamTable implements StreamHost {
   private readonly streams = new Map<number, Stream>();
   private readonly usedIds = new RangeSet();
   private readonly assembler = new DatagramAssembler();
-  private readonly totals: ReassemblyTotals;
+  private readonly totals: BufferTotals;
   /** Calls to listeners wait here for `notify`, so that none runs in the middle of a change. */
   private readonly notices = new Deque<() => void>();
   private associations = 0;
@@ -47,11 +47,17 @@ export class StreamTable implements StreamHost {
       recordReorder(options.counters, waitedMs);
       options.onReorder?.(waitedMs);
     };
-    this.totals = { pages: 0, pieces: 0, onInOrder };
+    this.totals = { pages: 0, memoryBytes: 0, heldBytes: 0, pieces: 0, sendPages: 0, onInOrder };
   }
 
   get count(): number {
     return this.streams.size;
+  }
+
+  get memoryBytes(): number {
+    const { memoryBytes, pieces, sendPages } = this.totals;
+    const buffers = memoryBytes + pieces * OVERHEAD_BYTES.record + sendPages * PAGE_MEMORY_BYTES;
+    return this.count * OVERHEAD_BYTES.stream + buffers + this.outbox.memoryBytes + this.assembler.memoryBytes;
   }
 
   get hasNotices(): boolean {
@@ -83,6 +89,11 @@ export class StreamTable implements StreamHost {
   grantTunnelCredit(): void {
     const limit = this.window.raiseTunnelCredit();
     if (limit !== undefined) this.outbox.send({ type: "tunnel-credit", limit });
+  }
+
+  /** For an idle tunnel: drops the datagrams that wait for a slice or an association. */
+  trim(): void {
+    this.options.counters.datagramsDropped += this.assembler.clear();
   }
 
   closeAll(): void {
@@ -160,8 +171,8 @@ export class StreamTable implements StreamHost {
     const advanced = stream.incoming.add(offset, bytes, last, now);
     this.window.readableBytes += stream.incoming.readableBytes - readableBefore;
     if (this.totals.pieces > limits.reassemblyPieces) throw new LimitError("too much data waits behind gaps");
-    // Scattered bytes take a page each.
-    const maxPages = (1.5 * limits.tunnelWindowBytes) / PAGE_BYTES + 2 * this.streams.size + 64;
+    // Streams are sent in order, so their gaps lie within the window too. Each may start and end in mid-page.
+    const maxPages = this.window.offeredBytes / PAGE_BYTES + 2 * this.streams.size;
     if (this.totals.pages > maxPages) throw new LimitError("stream data is too scattered");
     if (advanced) this.offerData(stream);
     // While a gap holds the reader up, this is the only way for the peer to learn that the window has grown.

@@ -4,6 +4,11 @@ import type { StreamHandle, StreamKind, StreamListener } from "../stream-handle.
 import { type ReassemblyTotals, ReceiveBuffer } from "./receive-buffer.ts";
 import { SendBuffer } from "./send-buffer.ts";
 
+/** What the buffers of one tunnel's streams hold together. */
+export interface BufferTotals extends ReassemblyTotals {
+  sendPages: number;
+}
+
 /** The tunnel's side of what an application does with a stream. */
 export interface StreamHost {
   onAccept(stream: Stream, bound: Endpoint): void;
@@ -20,7 +25,7 @@ export class Stream implements StreamHandle {
   kind: StreamKind = "tcp";
   target: Endpoint = { host: "", port: 0 };
   listener: StreamListener = {};
-  readonly outgoing = new SendBuffer();
+  readonly outgoing: SendBuffer;
   readonly incoming: ReceiveBuffer;
   /** `write` has returned false. */
   writerWaits = false;
@@ -37,8 +42,9 @@ export class Stream implements StreamHandle {
   constructor(
     readonly id: number,
     private readonly host: StreamHost,
-    totals: ReassemblyTotals,
+    totals: BufferTotals,
   ) {
+    this.outgoing = new SendBuffer(totals);
     this.incoming = new ReceiveBuffer(totals);
   }
 

@@ -4,6 +4,7 @@ import { ReplayWindow } from "../../crypto/replay-window.ts";
 import { ProtocolError } from "../../wire/cursor.ts";
 import { widen } from "../../wire/header.ts";
 import { MAX_REBUILT_SYMBOLS, MAX_SYMBOL_BYTES, SYMBOL_SPAN } from "../../wire/packet-frames.ts";
+import { OVERHEAD_BYTES } from "../memory.ts";
 import type { TunnelCounters } from "../stats.ts";
 
 /** A rebuilt symbol is reported in this many acknowledgements. If all are lost, it is resent for nothing. */
@@ -19,7 +20,6 @@ export class SymbolReceiver {
   private readonly halves = new Map<number, { index: number; bytes: Uint8Array }>();
   /** How many more times to report each symbol. */
   private readonly unreported = new Map<number, number>();
-  private holdsRows = false;
 
   constructor(
     firstNumber: number,
@@ -33,6 +33,12 @@ export class SymbolReceiver {
     return this.unreported.size > 0;
   }
 
+  get memoryBytes(): number {
+    let total = this.decoder.memoryBytes + this.decoder.heldEquations * 2 * OVERHEAD_BYTES.buffer;
+    for (const { bytes } of this.halves.values()) total += bytes.length + OVERHEAD_BYTES.buffer;
+    return total;
+  }
+
   /** Numbers come as their low 32 bits, and bytes are borrowed. */
   onSource(low: number, bytes: Uint8Array): void {
     this.take(widen(low, this.seen.next), checked(bytes));
@@ -41,7 +47,6 @@ export class SymbolReceiver {
   onRepair(low: number, count: number, seed: number, bytes: Uint8Array): void {
     if (count === 0 || count > MAX_WINDOW_SYMBOLS) throw new ProtocolError("a repair has a bad window");
     this.counters.repairsReceived++;
-    this.holdsRows = true;
     this.decoder.addRepair(widen(low, this.seen.next), count, seed, checked(bytes));
   }
 
@@ -77,15 +82,14 @@ export class SymbolReceiver {
 
   /** Frees what only a busy tunnel needs. */
   trim(): void {
-    if (this.holdsRows) this.decoder.trim();
-    this.holdsRows = false;
+    this.decoder.trim();
+    this.halves.clear();
   }
 
   private take(number: number, bytes: Uint8Array): void {
     if (!this.seen.isFresh(number)) return;
     this.seen.accept(number);
     this.deliver(bytes);
-    this.holdsRows = true;
     this.decoder.addSource(number, bytes);
   }
 
