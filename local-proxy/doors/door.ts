@@ -18,7 +18,7 @@ export interface Credentials {
 
 /** What all the doors of one local proxy share. */
 export interface DoorContext {
-  /** Failure comes later, as `onReset`. */
+  /** Failure comes later, as `onReset`. Doors call it through their `Guard`. */
   openStream(target: Endpoint, listener: StreamListener, kind?: StreamKind): StreamHandle;
   credentials?: Credentials;
   /** Report success before the remote proxy has reached the target. */
@@ -34,6 +34,7 @@ export interface DoorLimits {
   sockets: number;
   /** For an app to say where it wants to go, or to hang up once refused. */
   negotiationMs: number;
+  /** For an HTTP head, for the line before a chunk, and for trailers. */
   httpHeaderBytes: number;
   /** Senders that one UDP forward remembers. The quietest makes way for a new one. */
   udpSenders: number;

@@ -5,6 +5,7 @@ import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Door, DoorContext } from "./door.ts";
 import type { Forward } from "./forward-spec.ts";
+import { Guard } from "./guard.ts";
 import { listenTcp, listenUdp, openDoor } from "./ports.ts";
 import { NO_ADDRESS } from "./visitor.ts";
 
@@ -15,14 +16,14 @@ export function openForward({ protocol, listen, target }: Forward, context: Door
 }
 
 function forwardTcp(at: Endpoint, target: Endpoint, context: DoorContext): Promise<Door> {
-  return listenTcp(at, context, (socket) => {
+  return listenTcp(at, context, (socket, guard) => {
     if (context.fastOpen) {
-      splice(context.openStream(target, {}), socket);
+      splice(guard.openStream(target, {}), socket);
       return;
     }
     // An open may be repeated on a new tunnel, so no data goes with it: the target could get that twice.
     const abandon = (): void => stream.reset("aborted");
-    const stream = context.openStream(target, {
+    const stream = guard.openStream(target, {
       onAccepted: () => splice(stream, socket.off("close", abandon)),
       onReset: () => resetSocket(socket),
     });
@@ -36,7 +37,8 @@ interface Sender {
 }
 
 /** Like a NAT: each sender gets an association of its own, so that answers find their way back. */
-async function forwardUdp(at: Endpoint, target: Endpoint, { openStream, limits }: DoorContext): Promise<Door> {
+async function forwardUdp(at: Endpoint, target: Endpoint, context: DoorContext): Promise<Door> {
+  const { limits } = context;
   /** In order of last use. */
   const senders = new Map<string, Sender>();
 
@@ -47,24 +49,28 @@ async function forwardUdp(at: Endpoint, target: Endpoint, { openStream, limits }
     sender?.association.reset("aborted");
   };
 
-  const admit = (key: string, from: Endpoint): Sender => {
+  const admit = (key: string, from: Endpoint, guard: Guard): Sender => {
     if (senders.size >= limits.udpSenders) forget([...senders.keys()][0]);
-    const idle = setTimeout(() => forget(key), limits.udpIdleMs);
     const onDatagram = (_peer: Endpoint, payload: Uint8Array) => {
       idle.refresh();
       port.send(from, payload);
     };
     // After a reset, the sender's next datagram opens a new association.
-    return { idle, association: openStream(NO_ADDRESS, { onDatagram, onReset: () => forget(key) }, "udp") };
+    const association = guard.openStream(NO_ADDRESS, { onDatagram, onReset: () => forget(key) }, "udp");
+    const idle = setTimeout(() => forget(key), limits.udpIdleMs);
+    return { idle, association };
   };
 
   const port = await listenUdp(at, (from, payload) => {
     const key = formatHostPort(from);
-    const sender = senders.get(key) ?? admit(key, from);
-    senders.delete(key);
-    senders.set(key, sender);
-    sender.idle.refresh();
-    sender.association.sendDatagram(target, payload);
+    const guard = new Guard(context, () => forget(key));
+    guard.run(() => {
+      const sender = senders.get(key) ?? admit(key, from, guard);
+      senders.delete(key);
+      senders.set(key, sender);
+      sender.idle.refresh();
+      sender.association.sendDatagram(target, payload);
+    });
   });
 
   return {

@@ -7,6 +7,7 @@ import { describeError, errorCode, UserError } from "../../shared/support/errors
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Door, DoorContext } from "./door.ts";
+import { Guard } from "./guard.ts";
 
 const BACKLOG = 4096;
 /** Finds apps on other machines that vanished without closing. */
@@ -35,7 +36,11 @@ export function boundPort(server: Server): number {
   return address && typeof address === "object" ? address.port : 0;
 }
 
-export async function listenTcp(at: Endpoint, context: DoorContext, onSocket: (socket: Socket) => void): Promise<Door> {
+export async function listenTcp(
+  at: Endpoint,
+  context: DoorContext,
+  onSocket: (socket: Socket, guard: Guard) => void,
+): Promise<Door> {
   const sockets = new Set<Socket>();
   const options = { allowHalfOpen: true, noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEPALIVE_MS };
   const server = createServer(options, (socket) => {
@@ -50,7 +55,9 @@ export async function listenTcp(at: Endpoint, context: DoorContext, onSocket: (s
       sockets.delete(socket);
       context.budget.release();
     });
-    onSocket(socket);
+    const guard = new Guard(context, () => resetSocket(socket));
+    guard.cover(socket);
+    guard.run(() => onSocket(socket, guard));
   });
   await once(server.listen({ ...at, backlog: BACKLOG }), "listening");
   server.on("error", (error) => context.log.warn("accept", `could not accept an app: ${describeError(error)}`));

@@ -3,7 +3,7 @@ import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { isLoopback } from "../uplink/links/interfaces.ts";
 import type { Door, DoorContext } from "./door.ts";
-import { createHttpProxy } from "./http-proxy.ts";
+import { serveHttp } from "./http/session.ts";
 import { listenTcp, openDoor } from "./ports.ts";
 import { serveSocks4 } from "./socks4.ts";
 import { serveSocks5 } from "./socks5.ts";
@@ -18,9 +18,8 @@ export function openProxyPort(at: Endpoint, context: DoorContext, openProxy = fa
           "Set a password with --socks-user and --socks-password-file, or allow it with --open-proxy",
       );
     }
-    const serveHttp = createHttpProxy(context);
-    return listenTcp(address, context, (socket) => {
-      const visitor = new Visitor(socket, context);
+    return listenTcp(address, context, (socket, guard) => {
+      const visitor = new Visitor(socket, context, guard);
       socket.once("data", (first) => {
         socket.pause().unshift(first);
         const serve = first[0] === 5 ? serveSocks5 : first[0] === 4 ? serveSocks4 : serveHttp;

@@ -47,16 +47,20 @@ export async function associate(visitor: Visitor, announced: Endpoint, replies: 
 
 /** On the address that the app dialled, so it is one that the app can reach. It closes with the app's connection. */
 async function openRelay(
-  { socket, context: { budget, log } }: Visitor,
+  { socket, guard, context: { budget, log } }: Visitor,
   onDatagram: (from: Endpoint, bytes: Buffer) => void,
 ): Promise<UdpPort | undefined> {
   if (!socket.localAddress || !budget.take()) return undefined;
   const closed = new Promise((resolve) => socket.once("close", resolve));
-  const relay = await listenUdp({ host: plainAddress(socket.localAddress), port: 0 }, onDatagram).catch((error) => {
+  const at = { host: plainAddress(socket.localAddress), port: 0 };
+  const relay = await listenUdp(at, (from, bytes) => guard.run(() => onDatagram(from, bytes))).catch((error) => {
     log.warn("associate", `could not open a UDP port for an app: ${describeError(error)}`);
     return undefined;
   });
-  void closed.then(() => relay?.close()).then(() => budget.release());
+  closed
+    .then(() => relay?.close())
+    .finally(() => budget.release())
+    .catch(guard.fail);
   return relay;
 }
 

@@ -4,6 +4,7 @@ import type { StreamHandle, StreamKind, StreamListener } from "../../shared/tran
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
 import { type DoorContext, isHostName } from "./door.ts";
+import type { Guard } from "./guard.ts";
 
 /** How one proxy protocol tells an app the outcome of its request. */
 export interface Replies {
@@ -20,11 +21,19 @@ export class Visitor {
   constructor(
     readonly socket: Socket,
     readonly context: DoorContext,
+    readonly guard: Guard,
   ) {
     socket.once("close", () => this.stopClock());
-    // With the clock running, the app has hung up short of a whole request.
-    socket.once("end", () => this.deadline && socket.end());
+    socket.once("end", this.onEnd);
     this.startClock();
+  }
+
+  /** With the clock running, the app has hung up short of a whole request. */
+  private readonly onEnd = () => this.deadline && this.socket.end();
+
+  /** For a door that reads ahead, and so alone can tell whether a whole request came before the end. */
+  allowHalfClose(): void {
+    this.socket.off("end", this.onEnd);
   }
 
   /** A deadline, not an idle timeout: trickling bytes does not put it off. */
@@ -42,17 +51,19 @@ export class Visitor {
   /** Reads on until the app hangs up: closing with bytes unread would send a reset, which can wipe out the reply. */
   refuse(reply: Uint8Array | string = ""): void {
     this.startClock();
-    this.socket.end(reply).resume();
+    if (this.socket.writable) this.socket.end(reply);
+    this.socket.resume();
   }
 
-  /** Joins the app to `target`. Bytes that came behind the request wait in the paused socket. */
-  connect(target: Endpoint, replies: Replies): void {
+  /** Joins the app to `target`. Bytes that came behind the request are in `early`, or wait in the paused socket. */
+  connect(target: Endpoint, replies: Replies, early?: Uint8Array): void {
     if (!isHostName(target.host)) {
       this.refuse(replies.failure("host-unreachable"));
       return;
     }
     this.open(target, "tcp", replies, (stream, bound) => {
       this.socket.write(replies.success(bound));
+      if (early?.length) stream.write(early);
       splice(stream, this.socket);
     });
   }
@@ -61,20 +72,18 @@ export class Visitor {
   open(target: Endpoint, kind: StreamKind, replies: Replies, onOpen: (stream: StreamHandle, bound: Endpoint) => void) {
     this.stopClock();
     if (this.socket.destroyed) return;
-    if (this.context.fastOpen) {
-      onOpen(this.context.openStream(target, {}, kind), NO_ADDRESS);
-      return;
-    }
     const abandon = () => stream.reset("aborted");
+    const handOver = (bound: Endpoint) => {
+      if (this.socket.destroyed) return;
+      onOpen(stream, bound);
+      this.socket.off("close", abandon);
+    };
     const listener: StreamListener = {
-      onAccepted: (bound) => {
-        if (this.socket.destroyed) return;
-        this.socket.off("close", abandon);
-        onOpen(stream, bound);
-      },
+      onAccepted: handOver,
       onReset: (reason) => this.refuse(replies.failure(reason)),
     };
-    const stream = this.context.openStream(target, listener, kind);
+    const stream = this.guard.openStream(target, this.context.fastOpen ? {} : listener, kind);
     this.socket.once("close", abandon);
+    if (this.context.fastOpen) handOver(NO_ADDRESS);
   }
 }

@@ -1,29 +1,9 @@
 import { expect, test } from "vitest";
-import { dial } from "../support/origins.ts";
 import { until } from "../support/processes.ts";
+import { answerTo, exchange, GET, head, send } from "./http-app.ts";
 import { scriptedProxy } from "./scripted-tunnel.ts";
 
-const head = (...lines) => `${lines.join("\r\n")}\r\n\r\n`;
-const GET = head("GET http://site.test/ HTTP/1.1", "Host: site.test");
 const CONNECT = head("CONNECT site.test:443 HTTP/1.1");
-
-async function send(port, text) {
-  const app = await dial(port);
-  app.socket.write(text);
-  return { ...app, text: () => app.received().toString() };
-}
-
-async function answerTo(port, text) {
-  return (await (await send(port, text)).stopped).bytes.toString();
-}
-
-/** Sends a request, and waits until its head has reached the stream. */
-async function exchange(request) {
-  const proxy = await scriptedProxy();
-  const app = await send(proxy.port, request);
-  await until(() => proxy.streams[0]?.written.includes("\r\n\r\n"));
-  return { app, stream: proxy.streams[0], streams: proxy.streams };
-}
 
 test("a plain request keeps its path and headers as written, less those meant for the proxy", async () => {
   const { stream } = await exchange(
@@ -86,10 +66,19 @@ test.each(["SSH-2.0-OpenSSH\r\n", head("HTTP/1.1 099 Odd"), head("HTTP/1.1 200 O
   },
 );
 
-test("an app that hangs up takes its stream with it", async () => {
+test("an app that resets its connection takes its stream with it", async () => {
+  const { app, stream } = await exchange(GET);
+  app.socket.resetAndDestroy();
+  expect(await until(() => stream.resetWith)).toBe("aborted");
+});
+
+test("an app that hangs up ends its half of the stream, and an answer that finds it gone resets the rest", async () => {
   const { app, stream } = await exchange(GET);
   app.socket.destroy();
-  expect(await until(() => stream.resetWith)).toBe("aborted");
+  await until(() => stream.sentEnd);
+  stream.deliver(head("HTTP/1.1 200 OK"));
+  await until(() => stream.deliver("more") ?? stream.resetWith);
+  expect(stream.resetWith).toBe("aborted");
 });
 
 test.each([

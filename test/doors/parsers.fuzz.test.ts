@@ -3,12 +3,9 @@ import ipaddr from "ipaddr.js";
 import { SocksClient } from "socks";
 import { expect, test } from "vitest";
 import { parseForward } from "../../local-proxy/doors/forward-spec.ts";
-import {
-  endToEndHeaders,
-  parseAuthority,
-  parseBasicCredentials,
-  parseProxiedUrl,
-} from "../../local-proxy/doors/http-messages.ts";
+import { parseAuthority, parseProxiedUrl } from "../../local-proxy/doors/http/addresses.ts";
+import { endToEnd, parseField } from "../../local-proxy/doors/http/fields.ts";
+import { parseBasicCredentials } from "../../local-proxy/doors/http/request.ts";
 import { parseSocks4Request } from "../../local-proxy/doors/socks4.ts";
 import { datagramHeader, parseDatagram } from "../../local-proxy/doors/socks5-messages.ts";
 import { UsageError } from "../../shared/support/errors.ts";
@@ -122,9 +119,10 @@ test("Basic credentials come back as they were given", () =>
 test("whatever Connection names, the body's length is relayed and the proxy's password is not", () =>
   fuzz(
     fc.property(fc.array(fc.mixedCase(fc.constantFrom("content-length", "x-hop", "close", " "))), (tokens) => {
-      const raw = ["Content-Length", "5", "Connection", tokens.join(", "), "PROXY-Authorization", "x", "X-Hop", "te"];
+      const lines = ["Content-Length: 5", `Connection: ${tokens.join(", ")}`, "PROXY-Authorization: x", "X-Hop: te"];
       const hop = tokens.some((token) => token.toLowerCase() === "x-hop");
-      expect(endToEndHeaders(raw)).toEqual(["Content-Length", "5", ...(hop ? [] : ["X-Hop", "te"])]);
+      const relayed = endToEnd(lines.map(parseField)).map(({ line }) => line);
+      expect(relayed).toEqual(["Content-Length: 5", ...(hop ? [] : ["X-Hop: te"])]);
     }),
   ));
 

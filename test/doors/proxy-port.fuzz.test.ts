@@ -1,5 +1,4 @@
 import { connect } from "node:net";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { fuzz } from "../support/fuzz.ts";
@@ -7,6 +6,7 @@ import { drain } from "../support/origins.ts";
 import { until } from "../support/processes.ts";
 import { GREETING, socks4aRequest, socks5Login, socks5Request } from "../support/socks-bytes.ts";
 import { scriptedProxy } from "./scripted-tunnel.ts";
+import { segmentSizes, writeInSegments } from "./segments.ts";
 
 const TARGET = { host: "site.test", port: 443 };
 const OPENINGS = [
@@ -19,17 +19,11 @@ const OTHER_OPENINGS = [
   Buffer.concat([GREETING, socks5Request({ host: "0.0.0.0", port: 0 }, 3)]),
   Buffer.from("POST http://site.test/a?b HTTP/1.1\r\nTransfer-Encoding: chunked\r\nX: y\r\n\r\n1\r\na\r\n0\r\n\r\n"),
 ];
-const segmentSizes = fc.array(fc.integer({ min: 1, max: 20 }));
 
 async function sendInSegments(port, bytes, sizes) {
   const socket = connect({ host: "127.0.0.1", port, noDelay: true, allowHalfOpen: true });
   const stopped = drain(socket);
-  let sent = 0;
-  for (const size of [...sizes, bytes.length]) {
-    await new Promise((resolve) => socket.write(bytes.subarray(sent, sent + size), resolve));
-    sent += size;
-    await nextTurn();
-  }
+  await writeInSegments(socket, bytes, sizes);
   return { socket: socket.end(), stopped };
 }
 

@@ -2,7 +2,7 @@ import { createReadStream, createWriteStream, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { beforeAll, describe, expect, test } from "vitest";
-import { patternStream, sha256, startHttpOrigin } from "../support/origins.ts";
+import { patternStream, sha256, startHttpOrigin, startTcpOrigin } from "../support/origins.ts";
 import { freePort, run, startLocal, startPair, tempDir } from "../support/processes.ts";
 
 const MB = 1_000_000;
@@ -68,6 +68,41 @@ test("curl uploads a body of unknown length through the HTTP proxy", async () =>
   ];
   const { stdout } = await run("curl", args, { env: { PATH: process.env.PATH }, input: "in chunks" });
   expect(stdout).toBe(await sha256([Buffer.from("in chunks")]));
+});
+
+/** A target that answers each connection's first bytes with what `answer` makes of them. All text is UTF-8. */
+async function rawSite(answer) {
+  const { port } = await startTcpOrigin((socket) => socket.once("data", (bytes) => socket.end(answer(`${bytes}`))));
+  return `http://127.0.0.1:${port}`;
+}
+
+describe.each(["socks5h", "http"])("curl gets the same from a target through %s", (scheme) => {
+  const through = (...args) => curl(`${scheme}://127.0.0.1:${stage.local.port}`, ...args);
+
+  test("when a file name in UTF-8 follows a length, both ways", async () => {
+    const headers = ["Content-Length: 2", 'Content-Disposition: attachment; filename="日本.txt"'];
+    const pair = headers.join("\r\n");
+    const site = await rawSite(
+      (request) => `HTTP/1.1 200 OK\r\n${pair}\r\n\r\n${request.includes(pair) ? "ok" : "no"}`,
+    );
+    const { stdout } = await through("--include", "--data", "hi", ...headers.flatMap((line) => ["-H", line]), site);
+    expect(stdout).toBe(`HTTP/1.1 200 OK\r\n${pair}\r\n\r\nok`);
+  });
+
+  test("when it follows a location in UTF-8", async () => {
+    const site = await rawSite((request) =>
+      request.startsWith("GET / ")
+        ? "HTTP/1.1 302 Found\r\nLocation: /é\r\nConnection: close\r\n\r\n"
+        : `HTTP/1.1 200 OK\r\n\r\n${request.split(" ")[1]}`,
+    );
+    expect(decodeURI((await through("--location", site)).stdout)).toBe("/é");
+  });
+
+  test("when the target refuses an upload before it starts", async () => {
+    const site = await rawSite(() => "HTTP/1.1 413 Too Large\r\nContent-Length: 0\r\n\r\n");
+    const options = ["--expect100-timeout", "60", "--write-out", "%{http_code} %{size_upload}"];
+    expect((await through(...options, "--upload-file", stage.upload, site)).stdout).toBe("413 0");
+  });
 });
 
 test("with a password set, curl gets in with it and not without", async () => {
