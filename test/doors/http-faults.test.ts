@@ -89,6 +89,13 @@ test("nothing follows an HTTP/1.0 answer that has chunks", async () => {
   expect(`${(await app.stopped).bytes}`).toBe(`${head("HTTP/1.0 200 OK", CHUNKED, "Connection: close")}0\r\n\r\n`);
 });
 
+test.each(["Content-Length: 9", CHUNKED])("an interim answer with %s becomes a 502", async (header) => {
+  const { app, stream } = await exchange(GET);
+  stream.deliver(head("HTTP/1.1 199 Wait", header) + head("HTTP/1.1 204 Done"));
+  app.socket.end();
+  expect(`${(await app.stopped).bytes}`).toMatch(/^HTTP\/1.1 502 .*declares a body/s);
+});
+
 test("a target cannot switch protocols unasked", async () => {
   const { app, stream } = await exchange(GET);
   stream.deliver(head("HTTP/1.1 101 Switching", "Connection: upgrade", "Upgrade: websocket"));

@@ -30,6 +30,8 @@ export function parseAnswer({ startLine, parts, fields }: Head, request: PlainRe
     };
   }
   if (code.startsWith("1")) {
+    // It has no body, but some apps would wait for one.
+    if (declaredFraming(fields)) throw new Malformed("An interim answer declares a body");
     // An HTTP/1.0 app would take it for the final answer (RFC 9110, section 15.2).
     const head = request.isHttp10 ? Buffer.alloc(0) : formatHead(startLine, endToEnd(fields));
     return { head, framing: 0, unchunks: false };
