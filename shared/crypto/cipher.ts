@@ -11,6 +11,7 @@ export interface PacketCipher {
   open(packet: Uint8Array, headerBytes: number, plain: Uint8Array, pathId: number, packetNumber: number): boolean;
 }
 
+/** A cipher keeps no copy of its key, so that the owner can wipe it. */
 export type CipherFactory = (key: Uint8Array) => PacketCipher;
 
 type Bytes = Uint8Array;

@@ -11,8 +11,13 @@ export interface SessionKeys {
 }
 
 /** HMAC-BLAKE2b, 64 bytes: the one keyed hash behind the handshake and every derived key. */
-export function keyedHash(key: Uint8Array, message: Uint8Array | string): Buffer {
-  return createHmac("blake2b512", key).update(message).digest();
+export function keyedHash(key: Uint8Array, ...message: (Uint8Array | string)[]): Buffer {
+  return message.reduce((hmac, part) => hmac.update(part), createHmac("blake2b512", key)).digest();
+}
+
+/** The collector frees memory without clearing it, and only once nothing refers to it. */
+export function wipe(...secrets: Uint8Array[]): void {
+  for (const secret of secrets) secret.fill(0);
 }
 
 /** Each label gives a secret that tells nothing of the key or of any other label's. */

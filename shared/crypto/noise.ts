@@ -4,12 +4,13 @@
  *     -> psk, e
  *     <- e, ee
  *
- * A state is a value that no step changes, so a forged message cannot spoil a handshake in progress.
+ * A state is a value that no step changes, so a forged message cannot spoil a handshake in progress. Whatever
+ * comes of the X25519 secret would give the packet keys away, and is wiped after use.
  */
 import { createHash, createPublicKey, diffieHellman, generateKeyPairSync, type KeyObject } from "node:crypto";
 import { TAG_BYTES } from "../wire/header.ts";
 import { createCipher } from "./cipher.ts";
-import { KEY_BYTES, keyedHash, type SessionKeys } from "./keys.ts";
+import { KEY_BYTES, keyedHash, type SessionKeys, wipe } from "./keys.ts";
 
 const PROTOCOL_NAME = "Noise_NNpsk0_25519_ChaChaPoly_BLAKE2b";
 const HASH_BYTES = 64;
@@ -62,6 +63,17 @@ class SymmetricState {
     return createCipher(this.key.subarray(0, KEY_BYTES)).open(box, HASH_BYTES, payload, 0, 0) ? payload : undefined;
   }
 
+  /** The `ee` token. It uses up the secret. */
+  mixSecret(secret: Uint8Array): SymmetricState {
+    const state = this.mixKey(secret);
+    wipe(secret);
+    return state;
+  }
+
+  wipe(): void {
+    wipe(this.chainingKey, this.key);
+  }
+
   /** The initiator's sending key, then the responder's. */
   split(): Uint8Array[] {
     return hkdf(this.chainingKey, EMPTY, 2).map((key) => key.subarray(0, KEY_BYTES));
@@ -85,11 +97,11 @@ export function initiate(psk: Uint8Array, prologue: Uint8Array, payload: Uint8Ar
       const theirs = reply.subarray(0, PUBLIC_KEY_BYTES);
       const secret = agree(own.privateKey, theirs);
       if (!secret) return undefined;
-      const state = sent.mixEphemeral(theirs).mixKey(secret);
+      const state = sent.mixEphemeral(theirs).mixSecret(secret);
       const answer = state.decrypt(reply.subarray(PUBLIC_KEY_BYTES));
-      if (!answer) return undefined;
-      const [send, receive] = state.split();
-      return { payload: answer, keys: { send, receive } };
+      const keys = answer && state.split();
+      state.wipe();
+      return keys && { payload: answer, keys: { send: keys[0], receive: keys[1] } };
     },
   };
 }
@@ -97,7 +109,7 @@ export function initiate(psk: Uint8Array, prologue: Uint8Array, payload: Uint8Ar
 export interface NoiseResponse {
   payload: Uint8Array;
   keys: SessionKeys;
-  /** Makes the second message. Call it once: a second call would use the nonce again. */
+  /** Makes the second message. Call it once: it wipes its key. */
   reply(payload: Uint8Array): Uint8Array;
 }
 
@@ -112,18 +124,23 @@ export function accept(psk: Uint8Array, prologue: Uint8Array, message: Uint8Arra
   const own = generateEphemeral();
   const secret = agree(own.privateKey, theirs);
   if (!secret) return undefined;
-  const state = opening.mixHash(ciphertext).mixEphemeral(own.publicKey).mixKey(secret);
+  const state = opening.mixHash(ciphertext).mixEphemeral(own.publicKey).mixSecret(secret);
   const [receive, send] = state.split();
-  return { payload, keys: { send, receive }, reply: (answer) => Buffer.concat([own.publicKey, state.encrypt(answer)]) };
+  const reply = (answer: Uint8Array): Uint8Array => {
+    const ciphertext = state.encrypt(answer);
+    state.wipe();
+    return Buffer.concat([own.publicKey, ciphertext]);
+  };
+  return { payload, keys: { send, receive }, reply };
 }
 
 /** Section 4.3. */
 function hkdf(chainingKey: Uint8Array, material: Uint8Array, count: number): Uint8Array[] {
   const secret = keyedHash(chainingKey, material);
   const outputs: Uint8Array[] = [];
-  for (let i = 1; i <= count; i++) {
-    outputs.push(keyedHash(secret, Buffer.concat([outputs.at(-1) ?? EMPTY, Uint8Array.of(i)])));
-  }
+  // In two parts, since joining them would leave a key in Node's shared pool of small buffers.
+  for (let i = 1; i <= count; i++) outputs.push(keyedHash(secret, outputs.at(-1) ?? EMPTY, Uint8Array.of(i)));
+  wipe(secret);
   return outputs;
 }
 
