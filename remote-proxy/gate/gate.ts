@@ -5,11 +5,12 @@ import { type Logger, ThrottledLog } from "../../shared/support/log.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { NO_FEATURES, OUR_FEATURES } from "../../shared/wire/features.ts";
 import type { ServerLimits } from "../limits.ts";
-import { RecentMap } from "../recent-map.ts";
-import { TokenBucket } from "../token-bucket.ts";
 import type { HostEvents, TunnelHost } from "../tunnels/tunnel-host.ts";
 import type { User } from "../users/users-file.ts";
+import { type Allowance, allowanceOf, HandshakeBudget, type Source } from "./budget.ts";
+import { Replies } from "./replies.ts";
 import { Roster } from "./roster.ts";
+import { SeenInits } from "./seen-inits.ts";
 
 export type HandshakeOutcome = "accepted" | "refused" | "repeated" | "replayed" | "invalid" | "throttled";
 
@@ -22,15 +23,11 @@ export interface Placement {
   hosts: readonly (TunnelHost | undefined)[];
 }
 
-const BURST_SECONDS = 5;
-/** Enough for every link to ask several times, and too few to be worth reflecting at someone. */
-const REPEATS = 64;
 const SWEEP_MS = 1000;
 const NOWHERE: Placement = { port: 0, hosts: [] };
 
 interface Member extends User {
-  readonly budget: TokenBucket;
-  readonly answered: RecentMap<string, true>;
+  readonly allowance: Allowance;
   /** The worker for all of the user's tunnels, when one place must count their bytes. */
   readonly home: number;
 }
@@ -46,10 +43,10 @@ export class Gate implements HostEvents {
     throttled: 0,
   };
   private members = new Map<string, Member>();
-  /** By fingerprint, oldest first. */
-  private readonly replies = new Map<string, { packet: Uint8Array; expiresAt: number; repeatsLeft: number }>();
+  private readonly replies = new Replies();
+  private readonly seen = new SeenInits();
   private readonly roster: Roster;
-  private readonly budget: TokenBucket;
+  private readonly budget: HandshakeBudget;
   private readonly log: ThrottledLog;
   private readonly sweeper: NodeJS.Timeout;
   private placement = NOWHERE;
@@ -61,9 +58,9 @@ export class Gate implements HostEvents {
     log: Logger,
   ) {
     this.roster = new Roster(limits);
-    this.budget = handshakeBudget(limits.handshakesPerSecond);
+    this.budget = new HandshakeBudget(limits.handshakesPerSecond);
     this.log = new ThrottledLog(log);
-    this.sweeper = setInterval(() => this.expireReplies(), SWEEP_MS);
+    this.sweeper = setInterval(() => this.replies.expire(), SWEEP_MS);
   }
 
   get userNames(): string[] {
@@ -92,7 +89,7 @@ export class Gate implements HostEvents {
   }
 
   /** The reply to an init, if it is to have one. */
-  answer(packet: Uint8Array, from: Endpoint): Uint8Array | undefined {
+  answer(packet: Uint8Array, from: Endpoint & Source): Uint8Array | undefined {
     if (this.placement === NOWHERE) return undefined;
     const init = inspectInit(packet);
     if (!init) return this.ignore("invalid");
@@ -102,20 +99,17 @@ export class Gate implements HostEvents {
       this.log.warn("key", `ignored a handshake from ${from.host}: its key is not one of this server's`);
       return this.ignore("invalid");
     }
-    if (member.answered.has(fingerprint)) return this.repeat(packet, member, fingerprint);
     if (!verifyInit(packet, member.key)) return this.ignore("invalid");
-    if (member.budget.balance() < 1 || this.budget.balance() < 1) {
+    if (this.seen.has(fingerprint)) return this.repeat(fingerprint, from);
+    if (!this.budget.spend(member.allowance, from)) {
       this.log.warn("rate", `${member.name}: ignored a handshake, as too many are arriving`);
       return this.ignore("throttled");
     }
-    member.budget.spend(1);
-    this.budget.spend(1);
-    member.answered.set(fingerprint, true);
+    this.seen.add(fingerprint);
 
     const reply = this.exchangeKeys(packet, member, fingerprint, from);
     if (!reply) return this.ignore("invalid");
-    const expiresAt = now() + this.limits.pendingMs;
-    this.replies.set(fingerprint, { packet: reply, expiresAt, repeatsLeft: REPEATS });
+    this.replies.add(fingerprint, reply, now() + this.limits.pendingMs);
     return reply;
   }
 
@@ -139,19 +133,13 @@ export class Gate implements HostEvents {
   }
 
   private enrol(user: User): Member {
-    const { userHandshakesPerSecond, rememberedInits } = this.limits;
-    const budget = handshakeBudget(userHandshakesPerSecond);
-    return { ...user, budget, answered: new RecentMap(rememberedInits), home: this.nextHome++ };
+    return { ...user, allowance: allowanceOf(this.limits.userHandshakesPerSecond), home: this.nextHome++ };
   }
 
-  /** A client sends one init on every link, and again if the reply is lost. */
-  private repeat(packet: Uint8Array, member: Member, fingerprint: string): Uint8Array | undefined {
-    const reply = this.replies.get(fingerprint);
-    if (!reply || reply.repeatsLeft === 0) return this.ignore("replayed");
-    if (!verifyInit(packet, member.key)) return this.ignore("invalid");
-    reply.repeatsLeft--;
-    this.handshakes.repeated++;
-    return reply.packet;
+  private repeat(fingerprint: string, from: Endpoint): Uint8Array | undefined {
+    const reply = this.replies.repeat(fingerprint, from);
+    this.handshakes[reply ? "repeated" : "replayed"]++;
+    return reply;
   }
 
   private exchangeKeys(
@@ -184,6 +172,7 @@ export class Gate implements HostEvents {
       return undefined;
     }
     this.handshakes[id ? "accepted" : "refused"]++;
+    this.roster.noteKeys(id, response.keys);
     if (id) host?.expect({ id, user, keys: response.keys, peerFeatures });
     return response.reply;
   }
@@ -203,15 +192,4 @@ export class Gate implements HostEvents {
     const entry = this.roster.get(id);
     if (entry) this.replies.delete(entry.fingerprint);
   }
-
-  private expireReplies(): void {
-    for (const [fingerprint, { expiresAt }] of this.replies) {
-      if (expiresAt > now()) break;
-      this.replies.delete(fingerprint);
-    }
-  }
-}
-
-function handshakeBudget(perSecond: number): TokenBucket {
-  return new TokenBucket(perSecond, perSecond * BURST_SECONDS);
 }

@@ -1,4 +1,5 @@
 import { randomInt } from "node:crypto";
+import { type SessionKeys, wipe } from "../../shared/crypto/keys.ts";
 import type { CloseReason } from "../../shared/wire/reasons.ts";
 import type { ServerLimits } from "../limits.ts";
 import type { TunnelHost } from "../tunnels/tunnel-host.ts";
@@ -10,6 +11,8 @@ interface Entry {
   user: string;
   host: TunnelHost;
   fingerprint: string;
+  /** Only to wipe them: a worker has a copy, and a ticket that expires never reaches a tunnel. */
+  keys?: Uint8Array[];
 }
 
 interface Holding {
@@ -49,9 +52,16 @@ export class Roster {
     return id;
   }
 
+  noteKeys(id: number, { send, receive }: SessionKeys): void {
+    const entry = this.entries.get(id);
+    if (entry) entry.keys = [send, receive];
+  }
+
   open(id: number, now: number): void {
     const entry = this.entries.get(id);
     if (!entry) return;
+    // A host with a port of its own is another process. One in this process uses these very arrays.
+    if (entry.host.port !== undefined) wipe(...(entry.keys ?? []));
     const { userTunnels, rollCallMs } = this.limits;
     const holding = this.holdings.get(entry.user) ?? { ids: new Set(), refuseUntil: 0 };
     const free = userTunnels - holding.ids.size;
@@ -69,6 +79,7 @@ export class Roster {
     const entry = this.entries.get(id);
     if (!entry) return;
     this.entries.delete(id);
+    wipe(...(entry.keys ?? []));
     const ids = this.holdings.get(entry.user)?.ids;
     if (ids?.delete(id) && ids.size === 0) this.holdings.delete(entry.user);
   }
