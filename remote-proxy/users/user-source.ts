@@ -13,6 +13,8 @@ export class UserSource {
   private invited: User[];
   /** Taken before the file was last read, so that no change can slip between. */
   private readStamp = "";
+  /** Why the last read failed. The cause may pass with no change to the file, as a lack of descriptors does. */
+  private problem: string | undefined;
   private poller: NodeJS.Timeout | undefined;
   private onChange: (users: User[]) => void = () => {};
 
@@ -34,16 +36,13 @@ export class UserSource {
     if (!this.options.usersFile) return;
     this.poller = setInterval(() => {
       if (this.stamp() !== this.readStamp) this.reload();
+      else if (this.problem !== undefined && this.refresh(this.problem)) this.onChange(this.users);
     }, POLL_MS);
   }
 
   reload(key = this.key): void {
     this.key = key;
-    try {
-      this.invited = this.readFile();
-    } catch (error) {
-      this.options.log.error(`${describeError(error)}. Until then its users stay as they were`);
-    }
+    this.refresh();
     this.onChange(this.users);
   }
 
@@ -56,6 +55,20 @@ export class UserSource {
     const { key, invited } = this;
     if (!key || invited.some((user) => keyIdOf(user.key) === keyIdOf(key))) return invited;
     return [{ name: DEFAULT_USER, key }, ...invited];
+  }
+
+  /** True if the file could be read. A problem that has been `reported` is not logged again. */
+  private refresh(reported?: string): boolean {
+    const { log, usersFile } = this.options;
+    try {
+      this.invited = this.readFile();
+      if (this.problem !== undefined) log.info(`${usersFile} has been read, and its users apply`);
+      this.problem = undefined;
+    } catch (error) {
+      this.problem = describeError(error);
+      if (this.problem !== reported) log.error(`${this.problem}. Until it can be read, its users stay as they were`);
+    }
+    return this.problem === undefined;
   }
 
   private readFile(): User[] {

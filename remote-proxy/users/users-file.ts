@@ -1,8 +1,9 @@
-import { existsSync, mkdirSync, rmdirSync, rmSync, statSync } from "node:fs";
+import { mkdirSync, rmdirSync, rmSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { formatKey, generateKey, keyIdOf, parseKey } from "../../shared/crypto/keys.ts";
 import { describeError, errorCode, inContext, UsageError, UserError } from "../../shared/support/errors.ts";
+import { followLinks, makeFolder } from "../../shared/support/replace-file.ts";
 import { isRecord } from "../../shared/support/state-file.ts";
 import { readTextFile, writeFileAtomic } from "../../shared/support/text-file.ts";
 
@@ -44,16 +45,22 @@ export async function addUser(path: string, name: string): Promise<User> {
   return user;
 }
 
-export async function removeUser(path: string, name: string): Promise<void> {
-  const without = (users: User[]): User[] => {
-    const rest = users.filter((user) => user.name !== name.normalize());
-    if (rest.length < users.length) return rest;
-    const known = users.length > 0 ? `Its users are: ${users.map((user) => user.name).join(", ")}` : "It has no users";
+/** Returns the user who was removed. */
+export async function removeUser(path: string, name: string): Promise<User> {
+  const findIn = (users: User[]): User => {
+    const user = users.find((other) => other.name === name.normalize());
+    if (user) return user;
+    const known =
+      users.length > 0 ? `Its users are: ${users.map((other) => other.name).join(", ")}` : "It has no users";
     throw new UserError(`there is no user "${name}" in ${path}. ${known}`);
   };
-  // A mistyped path should not leave a folder behind.
-  if (!existsSync(dirname(path))) without([]);
-  await change(path, without);
+  // Looks before it locks, so that a mistyped path leaves no folder behind.
+  let removed = findIn(readUsers(path));
+  await change(path, (users) => {
+    removed = findIn(users);
+    return users.filter((user) => user !== removed);
+  });
+  return removed;
 }
 
 function checkName(name: string): string {
@@ -98,8 +105,7 @@ function parseObject(text: string): Record<string, unknown> {
 }
 
 async function change(path: string, edit: (users: User[]) => User[]): Promise<void> {
-  const lock = `${path}.lock`;
-  while (!tryLock(lock)) await sleep(LOCK_RETRY_MS);
+  const lock = await takeLock(path);
   try {
     const users = edit(readUsers(path)).map(({ name, key }) => ({ name, key: formatKey(key) }));
     writeFileAtomic(path, `${JSON.stringify({ version: VERSION, users }, undefined, 2)}\n`);
@@ -108,18 +114,32 @@ async function change(path: string, edit: (users: User[]) => User[]): Promise<vo
   }
 }
 
-/** Without the lock, two commands at once could lose an invitation or undo a revocation. */
+/**
+ * Without the lock, two commands at once could lose an invitation or undo a revocation.
+ * It lies beside the real file, so that every link to that file leads to the same lock.
+ */
+async function takeLock(path: string): Promise<string> {
+  let real = path;
+  try {
+    real = followLinks(path);
+    makeFolder(dirname(real));
+    const lock = `${real}.lock`;
+    while (!tryLock(lock)) await sleep(LOCK_RETRY_MS);
+    return lock;
+  } catch (error) {
+    const remedy = errorCode(error) === "EACCES" ? ". Run this as its owner" : "";
+    throw new UserError(`cannot change the users in ${dirname(real)}: ${describeError(error)}${remedy}`);
+  }
+}
+
 function tryLock(lock: string): boolean {
   try {
-    mkdirSync(dirname(lock), { recursive: true, mode: 0o700 });
     mkdirSync(lock);
     return true;
   } catch (error) {
-    if (errorCode(error) === "EEXIST" && statSync(dirname(lock)).isDirectory()) {
-      const lockedAt = statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
-      if (Math.abs(Date.now() - lockedAt) > LOCK_STALE_MS) rmSync(lock, { recursive: true, force: true });
-      return false;
-    }
-    throw new UserError(`cannot change the users in ${dirname(lock)}: ${describeError(error)}. Run this as its owner`);
+    if (errorCode(error) !== "EEXIST") throw error;
+    const lockedAt = statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+    if (Math.abs(Date.now() - lockedAt) > LOCK_STALE_MS) rmSync(lock, { recursive: true, force: true });
+    return false;
   }
 }

@@ -1,5 +1,6 @@
 import { readFileSync, renameSync } from "node:fs";
 import { describeError, errorCode } from "./errors.ts";
+import { followLinks } from "./replace-file.ts";
 import { decodeText, writeFileAtomic } from "./text-file.ts";
 
 export interface StateFileOptions<T> {
@@ -44,7 +45,7 @@ export class StateFile<T extends object> {
     return undefined;
   }
 
-  /** Writes atomically, with mode 600. False if it could not; a run of failures gives one warning. */
+  /** Writes atomically; a new file gets mode 600. False if it could not; a run of failures gives one warning. */
   save(state: T): boolean {
     if (!this.writable) return false;
     const { path, version, log } = this.options;
@@ -66,8 +67,10 @@ export class StateFile<T extends object> {
   private setAside(cause: string): void {
     const { path, log } = this.options;
     try {
-      renameSync(path, `${path}.damaged`);
-      log.warn(`${path} is damaged (${cause}). It was set aside as ${path}.damaged`);
+      // A link stays, and leads to the next file that is saved.
+      const real = followLinks(path);
+      renameSync(real, `${real}.damaged`);
+      log.warn(`${path} is damaged (${cause}). It was set aside as ${real}.damaged`);
     } catch (error) {
       this.leaveAlone(`is damaged (${cause}), and cannot be moved (${describeError(error)}). Remove it`);
     }

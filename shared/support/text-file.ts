@@ -1,18 +1,6 @@
-import {
-  closeSync,
-  constants,
-  fchownSync,
-  fsyncSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  statSync,
-  writeFileSync,
-} from "node:fs";
-import { dirname } from "node:path";
+import { readFileSync } from "node:fs";
 import { describeError, inContext, UsageError, UserError } from "./errors.ts";
+import { replaceFile } from "./replace-file.ts";
 
 /** Text as editors save it: UTF-8 or UTF-16, with or without a byte-order mark. Every line end becomes `\n`. */
 export function decodeText(bytes: Uint8Array): string {
@@ -46,29 +34,11 @@ export function readTextFile(path: string, what: string): string {
   return inContext(path, () => decodeText(bytes));
 }
 
-/** Replaces a file so that a crash leaves the old contents or the new. Missing folders are made, private to the user. */
+/** `replaceFile`, with an error for the user. Only a new file gets `mode`. */
 export function writeFileAtomic(path: string, data: string | Uint8Array, mode = 0o600): void {
-  const temporary = `${path}.${process.pid}.${Math.floor(Math.random() * 2 ** 32).toString(36)}.tmp`;
   try {
-    mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
-    const descriptor = openSync(temporary, "wx", mode);
-    try {
-      giveToFolderOwner(descriptor, dirname(path));
-      writeFileSync(descriptor, data);
-      fsyncSync(descriptor);
-      renameSync(temporary, path);
-    } finally {
-      closeSync(descriptor);
-      rmSync(temporary, { force: true });
-    }
+    replaceFile(path, data, mode);
   } catch (error) {
     throw new UserError(`cannot write ${path}: ${describeError(error)}`, { cause: error });
   }
-}
-
-/** What root writes in a service's folder must stay readable to that service. */
-function giveToFolderOwner(descriptor: number, folder: string): void {
-  const { uid, gid, mode } = statSync(folder);
-  const isShared = (mode & constants.S_IWOTH) !== 0;
-  if (process.getuid?.() === 0 && uid !== 0 && !isShared) fchownSync(descriptor, uid, gid);
 }
