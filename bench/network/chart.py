@@ -18,6 +18,7 @@ MARKS = {
     "mptcp-cubic": '<path d="M0-6l6 6-6 6-6-6z" fill="none" stroke="#e69f00" stroke-width="2"/>',
     "tcp": '<path d="M0-6l6 11h-12z" fill="none" stroke="#555" stroke-width="2"/>',
     "kcptun": '<path d="M-5-5l10 10m0-10l-10 10" stroke="#009e73" stroke-width="2"/>',
+    "copies": '<path d="M-7 0h14M0-7v14" stroke="#cc79a7" stroke-width="2"/>',
 }
 
 
@@ -34,10 +35,13 @@ class Panel:
         return round(LEFT + along * (RIGHT - LEFT), 1)
 
 
+LATE_TICKS = [0, 1, 5, 10, 25, 50, 100]
 PANELS = [
     Panel("bulk", "Download: share of the links' capacity (more is better)", [0, 0.2, 0.4, 0.6, 0.8, 1], float),
     Panel("fetch", "2 MB on a new connection: median ms (less is better)", [100, 300, 1000, 3000, 10000]),
     Panel("stream", "Live stream: 99th percentile of delay, ms (less is better)", [30, 100, 300, 1000, 3000, 10000]),
+    Panel("call", "Call: percent late (less is better)", LATE_TICKS, math.sqrt),
+    Panel("busy-call", "Call during a download: percent late (less is better)", LATE_TICKS, math.sqrt),
 ]
 
 
@@ -52,7 +56,7 @@ def text(content: str, x: float, y: float, attributes: str = "") -> str:
 def draw(records: list[Record]) -> str:
     parts, y = [], 20
     for index, (name, contender) in enumerate(CONTENDERS.items()):
-        parts += [mark(name, 60 + index * 140, y), text(contender.label, 74 + index * 140, y)]
+        parts += [mark(name, 40 + index * 124, y), text(contender.label, 54 + index * 124, y)]
     for panel in PANELS:
         rows = [row for row in ROWS if row.workload == panel.workload and row.scenario != "loopback"]
         measured = [(row, found) for row in rows if (found := outcomes(records, row))]

@@ -9,10 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from network import HERE, SERVER, Network, run
-from workloads import ORIGIN_PORT, PATIENCE, Dial, read_exactly
+from origin import ORIGIN_PORT, read_exactly
+from workloads import PATIENCE, Dial
 
 PLAIT = ["node", HERE.parent.parent / "bin/plait.js"]
-PROXY_PORT, TUNNEL_PORT = 1080, 7443
+PROXY_PORT, FORWARD_PORT, TUNNEL_PORT = 1080, 1081, 7443
 # With no links there is no loss to code for, so kcptun runs in its fastest form.
 KCPTUN_ON_LOOPBACK = "--ds 0 --ps 0 --sndwnd 4096 --rcvwnd 4096 --mode fast2".split()
 
@@ -25,6 +26,12 @@ class Contender:
     single_link: bool = False
     mptcp: bool = False
     congestion: str = "bbr"
+    carries_udp: bool = False
+    # A yardstick for this workload, and of no use for any other.
+    only: str = ""
+
+    def can_run(self, workload: str) -> bool:
+        return workload == self.only if self.only else self.carries_udp or not workload.endswith("call")
 
 
 def connect(address: tuple[str, int], protocol: int = 0, congestion: str = "", device: str = "") -> socket.socket:
@@ -58,7 +65,8 @@ def plait(net: Network, _: int) -> Dial:
     key.write_bytes(subprocess.run([*PLAIT, "keygen"], check=True, stdout=subprocess.PIPE).stdout)
     net.start_proxy("remote", *PLAIT, "remote", "--key-file", key, "--allow-private")
     net.start_proxy("local", *PLAIT, "local", "--remote", f"{SERVER}:{TUNNEL_PORT}", "--key-file", key,
-                    *([] if net.links else ["--path", SERVER]))
+                    "--forward-udp", f"{FORWARD_PORT}:{SERVER}:{ORIGIN_PORT}", *([] if net.links else ["--path", SERVER]))
+    net.call_routes = [("", ("127.0.0.1", FORWARD_PORT))]
     return through_socks
 
 
@@ -73,7 +81,15 @@ def mptcp(congestion: str) -> Contender:
     return Contender(f"MPTCP, {congestion.upper()}", setup, mptcp=True, congestion=congestion)
 
 
+def copies(net: Network, _: int) -> Dial:
+    """No proxy, and a copy of each datagram on each link. No bonding can be quicker, and none uses more data."""
+    net.call_routes = [(device, (SERVER, ORIGIN_PORT)) for device in net.devices]
+    return lambda: connect((SERVER, ORIGIN_PORT))
+
+
 def tcp(net: Network, link: int) -> Dial:
+    """No proxy. A call is plain UDP on the same link."""
+    net.call_routes = [(net.devices[link], (SERVER, ORIGIN_PORT))]
     return lambda: connect((SERVER, ORIGIN_PORT), congestion="bbr", device=net.devices[link])
 
 
@@ -88,9 +104,10 @@ def kcptun(net: Network, link: int) -> Dial:
 
 
 CONTENDERS = {
-    "plait": Contender("plait", plait),
+    "plait": Contender("plait", plait, carries_udp=True),
     "mptcp-bbr": mptcp("bbr"),
     "mptcp-cubic": mptcp("cubic"),
-    "tcp": Contender("TCP, best link", tcp, single_link=True),
+    "tcp": Contender("TCP, best link", tcp, single_link=True, carries_udp=True),
     "kcptun": Contender("kcptun", kcptun, single_link=True),
+    "copies": Contender("copies", copies, only="call"),
 }

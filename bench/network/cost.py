@@ -13,9 +13,10 @@ from pathlib import Path
 from contenders import CONTENDERS
 from links import load_scenario
 from network import Network, build_emulator
+from origin import CHUNK
 from rows import Figures
 from run import check_machine, cpu_seconds, measure
-from workloads import CHUNK, ENDLESS, WARM_UP, WORKLOADS, Dial, ask
+from workloads import ENDLESS, WARM_UP, WORKLOADS, Dial, ask
 
 SECONDS = 8
 CASES = [("loopback", 100), ("loopback", 1000), ("lossy-10", 1), ("lossy-100", 1)]

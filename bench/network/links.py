@@ -2,33 +2,41 @@
 
 In scenarios.json, rates are Mbit/s; delay (one way), jitter and queue are ms; and settings apply to both directions.
 A "traced" link's downlink follows a Mahimahi trace: each line is the ms of one chance to deliver 1500 bytes.
+Any other scenario is the simulator's, which draws its traces from a seed.
 """
 
 from __future__ import annotations
 
 import bisect
+import functools
 import json
 import math
 import random
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 DEFAULTS = {"rate": 100, "delay": 0, "jitter": 0, "loss": 0, "burst": 1, "queue": 100, "mtu": 1500}
 MBIT_PER_CHANCE = 1500 * 8e-6
+DRAW = Path(__file__).resolve().parents[2] / "dist/bench/network/draw.js"
 
 
 @dataclass
-class Link:
+class Lane:
+    """One direction of a link. Its series are a "trace", and "delays" with one for each 10 ms."""
+
     settings: dict[str, float]
+    series: dict[str, list[int]]
     events: list[dict[str, Any]]
-    trace: list[int]
 
     def capacity(self, start: float, end: float) -> float:
-        """Mbit/s of IP bytes that the downlink can deliver between two times, after loss."""
+        """Mbit/s of IP bytes that it can deliver between two times, after loss."""
         now, total, steps = dict(self.settings), 0.0, 200
-        if self.trace:
+        if "trace" in self.series:
             now["rate"] = (self.chances_by(end) - self.chances_by(start)) * MBIT_PER_CHANCE / (end - start)
+        elif now.get("every"):
+            now["rate"] *= 1 - (self.paused_by(end) - self.paused_by(start)) / (end - start)
         changes = sorted(self.events, key=lambda event: event["at"])
         for step in range(steps):
             while changes and changes[0]["at"] <= start + (end - start) * step / steps:
@@ -38,30 +46,59 @@ class Link:
 
     def chances_by(self, seconds: float) -> int:
         """A trace repeats."""
-        laps, rest = divmod(seconds * 1e3, self.trace[-1])
-        return int(laps) * len(self.trace) + bisect.bisect(self.trace, rest)
+        trace = self.series["trace"]
+        laps, rest = divmod(seconds * 1e3, trace[-1])
+        return int(laps) * len(trace) + bisect.bisect(trace, rest)
 
-    def is_no_worse_than(self, other: Link) -> bool:
-        steady = not self.events and not self.trace
+    def paused_by(self, seconds: float) -> float:
+        """In seconds. Each period ends with its pause."""
+        pause, every = self.settings["pause"], self.settings["every"]
+        periods, rest = divmod(seconds * 1e3, every)
+        return (periods * pause + max(0, rest - (every - pause))) / 1e3
+
+    def is_no_worse_than(self, other: Lane) -> bool:
+        steady = not (self.events or self.series or any(map(self.settings.get, ("slot", "pause", "wake", "reorder"))))
         return steady and self.settings["rate"] >= other.settings["rate"] and all(
             self.settings[key] <= other.settings[key] for key in ("delay", "jitter", "loss"))
+
+
+class Link(NamedTuple):
+    up: Lane
+    down: Lane
 
 
 @dataclass
 class Scenario:
     links: list[Link]
     events: list[dict[str, Any]]
+    # Whether a link takes its trace from --traces.
+    traced: bool = False
 
 
-def load_scenario(name: str, traces: list[list[int]]) -> Scenario:
-    spec = json.loads(Path(__file__).with_name("scenarios.json").read_text())[name]
+def load_scenario(name: str, traces: list[list[int]], seed: int = 1) -> Scenario:
+    spec = json.loads(Path(__file__).with_name("scenarios.json").read_text()).get(name)
+    if spec is None:
+        return draw_scenario(name, seed)
     events, links = spec.get("events", []), []
     for index, settings in enumerate(spec["links"]):
-        trace = []
+        series, own = {}, [event for event in events if event["link"] == index]
         if settings.pop("traced", False):
-            trace = traces[index] if traces else synthetic_trace(settings["rate"], seed=index)
-        links.append(Link(DEFAULTS | settings, [event for event in events if event["link"] == index], trace))
-    return Scenario(links, events)
+            series["trace"] = traces[index] if traces else synthetic_trace(settings["rate"], seed=index)
+        links.append(Link(Lane(DEFAULTS | settings, {}, own), Lane(DEFAULTS | settings, series, own)))
+    return Scenario(links, events, traced=any(link.down.series for link in links))
+
+
+@functools.cache
+def draw_scenario(name: str, seed: int) -> Scenario:
+    if not DRAW.exists():
+        raise SystemExit(f'{DRAW} is missing. Run "npm run build" first')
+
+    def lane(settings: dict[str, Any]) -> Lane:
+        series = {key: settings.pop(key) for key in ("trace", "delays") if key in settings}
+        return Lane(settings, series, [])
+
+    drawn = json.loads(subprocess.run(["node", DRAW, name, str(seed)], check=True, stdout=subprocess.PIPE).stdout)
+    return Scenario([Link(lane(link["up"]), lane(link["down"])) for link in drawn], [])
 
 
 def read_trace(path: str) -> list[int]:

@@ -71,6 +71,9 @@ class Network:
         self.events = scenario.events
         self.emulator_program = emulator_program
         self.proxies: dict[str, subprocess.Popen[bytes]] = {}
+        self.lanes = [lane for link in self.links for lane in link]
+        # Where a call sends each datagram: the device to leave by, or "" for any, and the address.
+        self.call_routes: list[tuple[str, tuple[str, int]]] = []
         self.devices = DEVICES[: len(self.links)]
         self.client = f"plait-bench-{os.getpid()}-client"
         self.server = f"plait-bench-{os.getpid()}-server" if self.links else self.client
@@ -109,8 +112,11 @@ class Network:
         self.cleanup.callback(self.emulator.communicate)
         for fd in fds:
             os.close(fd)
-        for index, link in enumerate(self.links):
-            self.set(index, link.settings)
+        for index, lane in enumerate(self.lanes):
+            for key, value in lane.settings.items():
+                self.tell(f"{index} {key} {value}")
+            for key, values in lane.series.items():
+                (self.scratch / f"{key}{index}").write_text("\n".join(map(str, values)))
 
     def set(self, index: int, settings: dict[str, Any]) -> None:
         for lane in (2 * index, 2 * index + 1):
@@ -118,13 +124,12 @@ class Network:
                 self.tell(f"{lane} {key} {value}")
 
     def start(self) -> None:
-        """Time zero: downlink traces begin, and the scenario's events are scheduled."""
+        """Time zero: traces, delays and pauses begin, and the scenario's events are scheduled."""
         self.started = time.monotonic()
-        for index, link in enumerate(self.links):
-            if link.trace:
-                path = self.scratch / f"trace{index}"
-                path.write_text("\n".join(map(str, link.trace)))
-                self.tell(f"{2 * index + 1} trace {path}")
+        for index, lane in enumerate(self.lanes):
+            self.tell(f"{index} every {lane.settings.get('every', 0)}")
+            for key in lane.series:
+                self.tell(f"{index} {key} {self.scratch}/{key}{index}")
         for event in self.events:
             timer = threading.Timer(event["at"], self.set, [event["link"], event["set"]])
             timer.start()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import statistics
 import sys
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import results
 from chart import draw
 from contenders import CONTENDERS
 from results import Record, outcomes
-from rows import HIGHER_IS_BETTER, MEMORY_TARGET_MB, ROWS, Figures, Row, Target, best, meets
+from rows import HIGHER_IS_BETTER, LOST_MS, MEMORY_TARGET_MB, ROWS, Figures, Row, Target, best, meets
 
 Outcomes = dict[str, Figures | str]
 
@@ -20,15 +21,22 @@ HEADINGS = {
     "fetch": "Fetch: median time for 2 MB on a new connection, in ms",
     "stream": "Live stream: one-way delay in ms (and IP bytes for each byte of payload)",
     "loaded": "Under load: round trip of a second connection in ms (and the download's share)",
+    "call": "Call: percent lost or over 300 ms there and back (p99 in ms) (IP bytes for each byte of payload)",
+    "busy-call": "Call during a download: percent late (and the download's share)",
+    "upload-call": "Call during an upload: percent late (and the upload's share)",
     "loopback": "Loopback: Mbit/s when only the processor limits",
 }
-FIGURE_NAMES = {"median_ms": "median", "p99_ms": "p99", "max_ms": "max", "rtt_p95_ms": "p95", "mbps": "rate"}
+FIGURE_NAMES = {"median_ms": "median", "p99_ms": "p99", "max_ms": "max", "rtt_p95_ms": "p95", "mbps": "rate",
+                "late_percent": "late", "rtt_p99_ms": "p99"}
+DECIMALS = {"share": 3, "wire": 2, "late_percent": 1}
 # Within this fraction of the best peer, plait is called level with it.
 LEVEL = 0.02
+# The same in points, for the percent late, which is often 0.
+LEVEL_POINTS = 0.2
 
 
 def number(figure: str, value: float) -> str:
-    return f"{value:.3f}" if figure == "share" else f"{value:.2f}" if figure == "wire" else f"{value:,.0f}"
+    return "lost" if figure == "rtt_p99_ms" and value >= LOST_MS else f"{value:,.{DECIMALS.get(figure, 0)}f}"
 
 
 def cell(row: Row, outcome: Figures | str | None) -> str:
@@ -46,24 +54,32 @@ def name_of(target: Target) -> str:
 
 def describe(target: Target) -> str:
     sign = "≥" if target.figure in HIGHER_IS_BETTER else "≤"
-    return f"{name_of(target)} {sign} {target.bound:g}{' × best peer' if target.relative else ''}"
+    bound = f"{target.bound:g}"
+    if target.relative:
+        peer = CONTENDERS[target.peer].label if target.peer else "best peer"
+        bounds = [f"{bound} × {peer}"] * (target.bound != 1) + [f"{peer} + {target.margin:g}"] * (target.margin > 0)
+        bound = " or ".join(bounds) or peer
+    return f"{'mean ' * target.mean}{name_of(target)} {sign} {bound}"
 
 
-def best_peer(row: Row, found: Outcomes) -> Figures | None:
-    peers = [outcome for name, outcome in found.items() if name != "plait" and not isinstance(outcome, str)]
+def best_peer(row: Row, found: Outcomes, only: str = "") -> Figures | None:
+    peers = [outcome for name, outcome in found.items()
+             if name != "plait" and only in ("", name) and not isinstance(outcome, str)]
     return best(row.figure, peers) if peers else None
 
 
-def verdict(row: Row, found: Outcomes) -> str:
-    ours, peer = found.get("plait"), best_peer(row, found)
+def verdict(row: Row, found: Outcomes, measured: list[tuple[Row, Outcomes]]) -> str:
+    ours = found.get("plait")
     if isinstance(ours, str):
         return "**no**"
-    if ours is None or (peer is None and any(target.relative for target in row.targets)):
-        return "not run"
     missed = []
     for target in row.targets:
-        bound = target.bound * peer[target.figure] if target.relative else target.bound
-        if not meets(target.figure, ours[target.figure], bound):
+        peer = best_peer(row, found, target.peer)
+        if ours is None or (peer is None and target.relative):
+            return "not run"
+        judged = [each.get("plait") for other, each in measured if target in other.targets] if target.mean else [ours]
+        value = statistics.mean(figures[target.figure] for figures in judged if isinstance(figures, dict))
+        if not meets(target.figure, value, target.bound_from(peer[target.figure]) if target.relative else target.bound):
             missed.append(name_of(target))
     if not missed:
         return "yes"
@@ -76,7 +92,8 @@ def standing(row: Row, found: Outcomes) -> str:
         return "not run"
     if isinstance(ours, str):
         return "**behind**"
-    if abs(ours[row.figure] - peer[row.figure]) <= LEVEL * peer[row.figure]:
+    level = LEVEL_POINTS if row.figure == "late_percent" else LEVEL * peer[row.figure]
+    if abs(ours[row.figure] - peer[row.figure]) <= level:
         return "level"
     return "ahead" if meets(row.figure, ours[row.figure], peer[row.figure]) else "**behind**"
 
@@ -91,7 +108,7 @@ def comparison(heading: str, measured: list[tuple[Row, Outcomes]]) -> str:
     header = ["scenario", *(CONTENDERS[name].label for name in names), "target", "met", "against the best peer"]
     return table(heading, header, [
         [row.scenario, *(cell(row, found.get(name)) for name in names),
-         ", ".join(map(describe, row.targets)), verdict(row, found), standing(row, found)]
+         ", ".join(map(describe, row.targets)), verdict(row, found, measured), standing(row, found)]
         for row, found in measured])
 
 

@@ -25,9 +25,10 @@ import results
 from contenders import CONTENDERS, Contender
 from links import Scenario, load_scenario, read_trace
 from network import Network, build_emulator, inside
+from origin import serve
 from report import markdown
-from rows import ROWS, Figures, Row
-from workloads import WARM_UP, WORKLOADS, Dial, download, serve
+from rows import RADIO_SECONDS, ROWS, SECONDS, Figures, Row
+from workloads import WARM_UP, WORKLOADS, Dial, download
 
 READY_SECONDS = 60
 
@@ -74,7 +75,7 @@ def measure(net: Network, workload: str, contender: Contender, link: int, second
 
 def links_to_try(row: Row, scenario: Scenario, contender: Contender, seconds: float) -> list[int]:
     """For goodput the best link is the widest, then the steadiest. For delay, any that it does not beat outright."""
-    links = scenario.links
+    links = [link.down for link in scenario.links]
     if not contender.single_link or not links:
         return [0]
     widest = max(range(len(links)),
@@ -87,13 +88,13 @@ def links_to_try(row: Row, scenario: Scenario, contender: Contender, seconds: fl
 def plan(args: argparse.Namespace, traces: list[list[int]]) -> Iterator[tuple[Row, Scenario, results.Record]]:
     for repeat in range(args.repeats):
         for row in args.rows:
-            scenario = load_scenario(row.scenario, traces)
-            conditions = {"repeat": repeat, "seconds": args.seconds}
-            if any(link.trace for link in scenario.links):
+            scenario, seconds = load_scenario(row.scenario, traces, seed=repeat + 1), args.seconds or row.seconds
+            conditions = {"repeat": repeat, "seconds": seconds}
+            if scenario.traced:
                 conditions["traces"] = " and ".join(Path(path).name for path in args.traces) or "synthetic"
             for name in args.contenders:
-                if scenario.links or name in ("plait", "kcptun"):
-                    for link in links_to_try(row, scenario, CONTENDERS[name], args.seconds):
+                if CONTENDERS[name].can_run(row.workload) and (scenario.links or name in ("plait", "kcptun")):
+                    for link in links_to_try(row, scenario, CONTENDERS[name], seconds):
                         yield row, scenario, {"row": row.name, "contender": name, "link": link, **conditions}
 
 
@@ -109,8 +110,10 @@ def parse_arguments() -> tuple[argparse.Namespace, list[list[int]]]:
     parser.add_argument("rows", nargs="*", metavar="ROW",
                         help="a workload, a scenario, or both as in bulk/twin (default: all)")
     parser.add_argument("--contenders", default=",".join(CONTENDERS), help="default: %(default)s")
-    parser.add_argument("--seconds", type=float, default=12, help="for each measurement (default: %(default)s)")
-    parser.add_argument("--repeats", type=int, default=1, help="the report gives medians (default: %(default)s)")
+    parser.add_argument("--seconds", type=float,
+                        help=f"for each measurement (default: {SECONDS}, and {RADIO_SECONDS} on radio links)")
+    parser.add_argument("--repeats", type=int, default=1,
+                        help="each draws new radio traces, and the report gives medians (default: %(default)s)")
     parser.add_argument("--traces", nargs=2, default=[], metavar="FILE",
                         help="Mahimahi traces for two-carriers (default: synthetic)")
     parser.add_argument("--results", type=Path, default=results.DEFAULT_PATH, metavar="FILE")
@@ -128,7 +131,7 @@ def parse_arguments() -> tuple[argparse.Namespace, list[list[int]]]:
     args.contenders = args.contenders.split(",")
     if unknown := [name for name in args.contenders if name not in CONTENDERS]:
         parser.error(f"unknown contender {unknown[0]}. They are: {', '.join(CONTENDERS)}")
-    if args.seconds < WARM_UP + 1:
+    if args.seconds is not None and args.seconds < WARM_UP + 1:
         parser.error(f"--seconds must be at least {WARM_UP + 1}, since the first {WARM_UP} are not counted")
     try:
         return args, [read_trace(path) for path in args.traces]
@@ -160,14 +163,15 @@ def main() -> int:
     check_machine(args.contenders)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     machine, failed = describe_machine(), False
-    print(f"{len(jobs)} measurements, about {len(jobs) * (args.seconds + 2) / 60:.0f} min", file=sys.stderr)
+    minutes = sum(record["seconds"] + 2 for _, _, record in jobs) / 60
+    print(f"{len(jobs)} measurements, about {minutes:.0f} min", file=sys.stderr)
     with tempfile.TemporaryDirectory() as folder:
         emulator = build_emulator(Path(folder))
         for number, (row, scenario, record) in enumerate(jobs, 1):
             contender = CONTENDERS[record["contender"]]
             with Network(scenario, emulator) as net:
                 try:
-                    outcome = {"figures": measure(net, row.workload, contender, record["link"], args.seconds)}
+                    outcome = {"figures": measure(net, row.workload, contender, record["link"], record["seconds"])}
                 except OSError as error:
                     outcome = {"error": str(error)}
                     if record["contender"] == "plait":

@@ -55,6 +55,37 @@ test("the report shows each peer at its best, and says where plait misses a targ
   expect(readFileSync(svg, "utf8").match(/<circle/g)).toHaveLength(4);
 });
 
+test("a call is judged against copies, its data by the mean over the radio links, and a load against MPTCP", async () => {
+  const call = (late_percent, rtt_p99_ms, wire) => ({ late_percent, rtt_p99_ms, wire });
+  const records = [
+    record("call/office", "plait", call(0.15, 129, 1.9)),
+    record("call/office", "copies", call(0, 80, 2.1)),
+    record("call/office", "tcp", call(0, 10, 1)),
+    record("call/drive", "plait", call(1.3, 10_000, 1.2)),
+    record("call/drive", "copies", call(1, 400, 2.1)),
+    record("call/starlink", "plait", call(0, 50, 1.2)),
+    record("loaded/train", "plait", { rtt_p95_ms: 300, share: 0.7 }),
+    record("loaded/train", "mptcp-bbr", { rtt_p95_ms: 400, share: 0.6 }),
+    record("loaded/train", "tcp", { rtt_p95_ms: 200, share: 0.4 }),
+    record("busy-call/walk", "plait", { late_percent: 1.5, share: 0.7 }),
+  ];
+  const target = "late ≤ copies + 0.2, p99 ≤ 1.25 × copies or copies + 50, mean wire ≤ 1.7";
+  expect((await bench("report.py", records)).split("\n")).toEqual(
+    expect.arrayContaining([
+      `| office | 0.1 (129) (1.90) | 0.0 (10) (1.00) | 0.0 (80) (2.10) | ${target} | yes | level |`,
+      `| drive | 1.3 (lost) (1.20) | not run | 1.0 (400) (2.10) | ${target} | **no** (late, p99) | **behind** |`,
+      `| starlink | 0.0 (50) (1.20) | not run | not run | ${target} | not run | not run |`,
+      "| train | 300 (0.700) | 400 (0.600) | 200 (0.400) | p95 ≤ MPTCP, BBR, share ≥ MPTCP, BBR | yes | **behind** |",
+      "| walk | 1.5 (0.700) | late ≤ 2, share ≥ 0.75 | **no** (share) | not run |",
+    ]),
+  );
+});
+
+test("only what carries UDP is given a call, and copies is given nothing else", async () => {
+  const jobs = await bench("run.py", [], "call/twin", "loaded/twin", "--contenders", "mptcp-bbr,copies", "--list");
+  expect(jobs).toBe("loaded/twin mptcp-bbr\ncall/twin copies\n");
+});
+
 test("a run resumes with what the results do not hold at the same length", async () => {
   const held = [record("bulk/twin", "plait", { share: 1 }), record("bulk/twin", "tcp", { share: 1 }, { seconds: 5 })];
   expect(await bench("run.py", held, "bulk/twin", "--contenders", "plait,tcp", "--list")).toBe("bulk/twin tcp\n");
