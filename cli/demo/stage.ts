@@ -5,7 +5,10 @@ import { createLookup } from "../../remote-proxy/egress/lookup.ts";
 import { startRemoteProxy } from "../../remote-proxy/remote-proxy.ts";
 import { generateKey } from "../../shared/crypto/keys.ts";
 import { createLogger } from "../../shared/support/log.ts";
+import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { LaneSpec } from "../../simulator/link/spec.ts";
+import { traceOfRates } from "../../simulator/link/trace.ts";
+import { startEcho } from "./call.ts";
 import { EmulatedLink } from "./emulated-link.ts";
 import { SITE_NAME, type Site, startSite } from "./site.ts";
 
@@ -22,15 +25,20 @@ export interface Stage {
   site: Site;
   local: LocalProxy;
   links: EmulatedLinks;
+  /** Datagrams sent here cross the tunnel, and are echoed. */
+  callAddress: Endpoint;
+  /** Gives a link these shares of its rate, one after another. Returns what makes it steady again. */
+  fade(name: string, shares: readonly number[], stepMs: number): () => void;
   close(): Promise<void>;
 }
 
-/** A site and both proxies, with a throwaway key. Every port is a free one, so it runs beside a real plait. */
+/** A site, an echo and both proxies, with a throwaway key. Every port is a free one, so it runs beside a real plait. */
 export async function setStage({ dashboard }: { dashboard: boolean }): Promise<Stage> {
   const log = createLogger({ level: "error" });
   const key = generateKey();
   const anyPort = { host: LOOPBACK, port: 0 };
   const site = await startSite();
+  const echo = await startEcho();
   const systemLookup = createLookup();
   const lookup = async (name: string) => (name === SITE_NAME ? [LOOPBACK] : systemLookup(name));
   const remote = await startRemoteProxy({ log, key, listen: anyPort, allowPrivate: true, lookup });
@@ -55,10 +63,18 @@ export async function setStage({ dashboard }: { dashboard: boolean }): Promise<S
     },
   };
 
+  function fade(name: string, shares: readonly number[], stepMs: number): () => void {
+    const ratesMbps = shares.map((share) => share * SHAPES[name].good.rateMbps);
+    const relay = emulated.find((link) => link.name === name)?.relay;
+    relay?.set({ trace: traceOfRates(ratesMbps, stepMs) });
+    return () => relay?.set({ trace: undefined });
+  }
+
   const paths = emulated.map(({ name, relay }) => ({ name, remote: relay.address }));
   const local = await startLocalProxy({
     log,
     socks: anyPort,
+    forwards: [{ protocol: "udp", listen: anyPort, target: { host: LOOPBACK, port: echo.address().port } }],
     uplink: { key, remotes: [{ host: LOOPBACK, port: remote.port }], paths },
     admin: dashboard ? { address: anyPort, links } : undefined,
   });
@@ -68,8 +84,9 @@ export async function setStage({ dashboard }: { dashboard: boolean }): Promise<S
     await remote.close();
     for (const { relay } of emulated) relay.close();
     site.close();
+    echo.close();
   }
-  return { site, local, links, close };
+  return { site, local, links, callAddress: local.forwards[0], fade, close };
 }
 
 function describe({ rateMbps, delayMs, loss }: Shape): string {

@@ -4,8 +4,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import { formatSize } from "../../shared/support/units.ts";
-import { Bar, bold, swatch } from "./bar.ts";
+import { Bar, swatch } from "./bar.ts";
 import { type Download, download } from "./download.ts";
+import { showCall } from "./fade.ts";
+import { bold, say } from "./row.ts";
 import { FILE_BYTES, LARGE_FILE_BYTES } from "./site.ts";
 import type { Stage } from "./stage.ts";
 
@@ -14,9 +16,7 @@ const CONNECT_MS = 30_000;
 /** Timers that run this late distort the emulated links. */
 const BUSY_LAG_MS = 15;
 
-const say = (...lines: string[]) => process.stdout.write(`${lines.join("\n")}\n`);
-
-/** Four downloads, and what they showed. Every figure is measured. */
+/** Four downloads and a call, and what they showed. Every figure is measured. */
 export async function runTour(stage: Stage): Promise<void> {
   say("", `${bold("plait demo")}: both proxies on this machine, joined by two emulated links`, "");
   say(...stage.links.list().map(({ name, description }, link) => `  ${swatch(link)} ${name.padEnd(5)} ${description}`));
@@ -29,7 +29,6 @@ export async function runTour(stage: Stage): Promise<void> {
   const bonded = await leg(stage, "Bonded", ["wifi", "lte"]);
   const cut = await leg(stage, "Bonded, WiFi cut", ["wifi", "lte"], () => stage.links.set("wifi", "cut"));
   stage.links.set("wifi", "good");
-  lag.disable();
 
   const gain = Math.min(wifi.elapsedMs, lte.elapsedMs) / bonded.elapsedMs;
   say(
@@ -37,9 +36,13 @@ export async function runTour(stage: Stage): Promise<void> {
     `  Bonded, it ran at ${bold(`${gain.toFixed(2)} times`)} the speed of the faster link.`,
     `  With WiFi cut halfway it went on over LTE. The longest pause was ${bold(`${Math.round(cut.longestPauseMs)} ms`)}.`,
     "  All four copies match the original's SHA-256.",
+    "",
   );
+  await useOnly(stage, ["wifi", "lte"]);
+  await showCall(stage);
+  lag.disable();
   if (lag.percentile(99) / 1e6 > BUSY_LAG_MS)
-    say("  This machine was busy, so the speeds are lower than the links allow.");
+    say("  This machine was busy, so the figures are worse than the links allow.");
   say("");
 }
 

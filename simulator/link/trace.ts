@@ -1,4 +1,5 @@
 import { gaussian, seededRandom } from "../../shared/support/random.ts";
+import { mean } from "../statistics.ts";
 import { drawFading, FADING_STEP_MS, type Fading } from "./fading.ts";
 
 /** What a Mahimahi trace lets through at each of its times. */
@@ -41,6 +42,11 @@ export function traceMeanMbps(trace: Trace): number {
   return (times.length * CHANCE_BYTES * 8) / 1000 / times[times.length - 1];
 }
 
+/** A trace that has each rate in turn. */
+export function traceOfRates(ratesMbps: readonly number[], stepMs: number): Trace {
+  return spread(mean(ratesMbps), ratesMbps, stepMs);
+}
+
 function generate(recipe: Recipe): number[] {
   return "swing" in recipe
     ? spread(recipe.meanMbps, drawSynthetic(recipe), STEP_MS)
@@ -61,7 +67,7 @@ function drawSynthetic({ swing, seed }: SyntheticTrace): number[] {
 
 /** Times at that mean rate, shared among steps by their weights. */
 function spread(meanMbps: number, weights: readonly number[], stepMs: number): number[] {
-  const lengthMs = weights.length * stepMs;
+  const lengthMs = Math.floor(weights.length * stepMs);
   const chances = (meanMbps * 1000 * lengthMs) / 8 / CHANCE_BYTES;
   const chancesPerWeight = chances / weights.reduce((sum, weight) => sum + weight) / stepMs;
   const times: number[] = [];

@@ -4,7 +4,7 @@ import { text } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { startPlait, until } from "../support/processes.ts";
 
-test("demo --once prints four measured downloads as plain text, and exits", async () => {
+test("demo --once prints four downloads and a call, measured, as plain text, and exits", async () => {
   const { status, stdout, stderr } = await startPlait(["demo", "--once"]).exited;
   expect([status, stderr]).toEqual([0, ""]);
   expect(stdout).not.toMatch(/[^\n\P{Cc}]/u);
@@ -23,6 +23,16 @@ test("demo --once prints four measured downloads as plain text, and exits", asyn
   // No machine is fast enough to beat the emulated links.
   expect(wifi.mbps).toBeLessThan(30);
   expect(lte.mbps).toBeLessThan(20);
+
+  const [, late, sent, percent] = stdout.match(/(\d+) of its (\d+) packets, or ([\d.]+)%/).map(Number);
+  const [, strip] = stdout.match(/^ {2}The call +([─!]{36})$/m);
+  // Some come back in time however poor the call is, if they really cross the tunnel.
+  expect(late).toBeLessThan(sent);
+  expect(percent).toBeCloseTo((100 * late) / sent, 0);
+  expect(strip.includes("!")).toBe(late > 0);
+  expect(stdout).toMatch(/WiFi's rate +▇+.*▁.*▇$/m);
+  // Without the fade, the links would carry 50.
+  expect(Number(stdout.match(/download ran at ([\d.]+) Mbit/)[1])).toBeLessThan(40);
 });
 
 test("the demo stays up, with a proxy, a site and a dashboard where it says, until Ctrl-C", async () => {
