@@ -134,7 +134,7 @@ function report(job: Job, reorderMs: number[], wireBytes: number): RunResult {
     figures.maxMs = percentile(samplesMs, 1);
   }
   const goodputMbps = Array.from(
-    { length: Math.floor(elapsedMs / GOODPUT_STEP_MS + 1e-6) },
+    { length: Math.floor((elapsedMs - job.lingerMs) / GOODPUT_STEP_MS + 1e-6) },
     (_, step) => (job.stepBytes[step] ?? 0) / GOODPUT_STEP_MS / BYTES_PER_MS_PER_MBPS,
   );
   const links = job.simulation.links.map(({ up, down }) => ({ up: up.counters, down: down.counters }));

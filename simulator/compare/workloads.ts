@@ -43,7 +43,7 @@ const callTime = (figure: keyof TrialFigures, title: string): Column => ({
   format: (ms) => (ms === CALL.lostMs ? "lost" : formatDuration(ms)),
 });
 const CALL_COLUMNS = [LATE, callTime("p99Ms", "99th percentile round trip"), callTime("medianMs", "median")];
-const CALL_SAMPLES = `Round trip of each datagram, with lost ones at ${formatDuration(CALL.lostMs)}`;
+const CALL_SAMPLES = `Round trip (${formatDuration(CALL.lostMs)} if lost)`;
 
 export const PRESENTATIONS: readonly Presentation[] = [
   {

@@ -8,7 +8,6 @@ import { CALL, type Call } from "./workload.ts";
 
 const PEER = { host: "192.0.2.1", port: 3478 };
 const NUMBER_BYTES = 4;
-/** How long the last echoes are waited for. */
 const LINGER_MS = 1000;
 
 export function startCall(job: Job, { kind, deadlineMs = CALL.deadlineMs }: Call): void {
@@ -16,6 +15,7 @@ export function startCall(job: Job, { kind, deadlineMs = CALL.deadlineMs }: Call
   const frames = Math.max(1, Math.floor(job.durationMs / CALL.frameMs));
   const tripsMs = new Array<number>(frames * CALL.frameDatagrams).fill(CALL.lostMs);
   const wireBefore = job.simulation.wireBytes;
+  job.lingerMs = LINGER_MS;
   if (isBusy) startTransfer(job);
 
   const stream = associate(job, (number) => {

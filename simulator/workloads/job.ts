@@ -21,6 +21,8 @@ export class Job {
   payloadBytes = 0;
   /** When payload last arrived. */
   progressAt: number;
+  /** The end of the job, in which it only waits for stragglers and so has no goodput to show. */
+  lingerMs = 0;
   done = false;
   private readonly startedAt: number;
   private conversations: Conversation[] = [];

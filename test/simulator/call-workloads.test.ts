@@ -7,7 +7,8 @@ const call = (workload, network = {}, options = {}) =>
   simulate({ links: [LINK], ...network }, { workload: { kind: "call", seconds: 4, ...workload }, ...options });
 
 test("a call's datagrams take the round trip, and are late past their deadline", () => {
-  const { figures, wireBytes } = call({});
+  const { figures, wireBytes, goodputMbps } = call({});
+  expect(goodputMbps).toHaveLength(40);
   expect(figures).toMatchObject({ count: 4 * (121 - 60), latePercent: 0, lostPercent: 0 });
   expect(figures.medianMs).toBeGreaterThan(40);
   expect(figures.p99Ms).toBeLessThan(60);
