@@ -26,15 +26,25 @@ export class Bar {
     drawRow(label, [], figures(0, 0));
   }
 
+  /** The links may be far ahead of the `bytes` that have been read, so cells are woven as they carry, and shown later. */
   update(elapsedMs: number, bytes: number): void {
-    while (this.cells.length < Math.floor((bytes / this.totalBytes) * CELLS)) this.cells.push(this.mostOwed());
+    this.weave(this.carriedBytes().reduce((sum, own) => sum + own));
     if (elapsedMs - this.drawnAt < REDRAW_MS) return;
     this.drawnAt = elapsedMs;
-    drawRow(this.label, this.cells.map(swatch), figures(elapsedMs, bytes));
+    drawRow(this.label, this.cells.slice(0, this.cellsFor(bytes)).map(swatch), figures(elapsedMs, bytes));
   }
 
   finish(elapsedMs: number): void {
+    this.weave(this.totalBytes);
     endRow(this.label, this.cells.map(swatch), figures(elapsedMs, this.totalBytes));
+  }
+
+  private cellsFor(bytes: number): number {
+    return Math.min(CELLS, Math.floor((bytes / this.totalBytes) * CELLS));
+  }
+
+  private weave(bytes: number): void {
+    while (this.cells.length < this.cellsFor(bytes)) this.cells.push(this.mostOwed());
   }
 
   /** The link whose share of the cells lags furthest behind its share of the bytes. */

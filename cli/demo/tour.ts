@@ -12,6 +12,7 @@ import { FILE_BYTES, LARGE_FILE_BYTES } from "./site.ts";
 import type { Stage } from "./stage.ts";
 
 const CUT_AT = 0.5;
+const WATCH_MS = 20;
 const CONNECT_MS = 30_000;
 /** Timers that run this late distort the emulated links. */
 const BUSY_LAG_MS = 15;
@@ -60,19 +61,24 @@ export function invite({ local, site }: Stage): void {
   );
 }
 
-/** One download over the named links. `midway` is called once. */
+/** One download over the named links. `midway` is called once, when they have carried half of it. */
 async function leg(stage: Stage, label: string, names: string[], midway?: () => void): Promise<Download> {
   await useOnly(stage, names);
   const before = receivedBytes(stage);
-  const bar = new Bar(label, FILE_BYTES, () => receivedBytes(stage).map((bytes, link) => bytes - before[link]));
+  const carriedBytes = () => receivedBytes(stage).map((bytes, link) => bytes - before[link]);
+  const bar = new Bar(label, FILE_BYTES, carriedBytes);
   const startedAt = performance.now();
   let pending = midway;
-  const result = await download(stage.site, stage.local.socks, (bytes) => {
-    bar.update(performance.now() - startedAt, bytes);
-    if (bytes < CUT_AT * FILE_BYTES) return;
+  let readBytes = 0;
+  const watch = setInterval(() => {
+    bar.update(performance.now() - startedAt, readBytes);
+    if (carriedBytes().reduce((sum, bytes) => sum + bytes) < CUT_AT * FILE_BYTES) return;
     pending?.();
     pending = undefined;
-  });
+  }, WATCH_MS);
+  const result = await download(stage.site, stage.local.socks, (bytes) => {
+    readBytes = bytes;
+  }).finally(() => clearInterval(watch));
   bar.finish(result.elapsedMs);
   return result;
 }
