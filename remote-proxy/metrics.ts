@@ -22,15 +22,17 @@ export interface RemoteAdminOptions {
   optional?: boolean;
   log: Logger;
   status(): Promise<RemoteStatus>;
+  /** Those that can take a tunnel now. */
+  workers(): number;
 }
 
 export async function startRemoteAdmin(options: RemoteAdminOptions): Promise<AdminServer | undefined> {
-  const { listen, optional, log, status } = options;
+  const { listen, optional, log, status, workers } = options;
   const server = await startAdminServer({
     address: { ...listen, optional },
     log,
     metrics: async () => registryOf(REMOTE_FAMILIES, await status()),
-    problem: async () => ((await status()).workers > 0 ? undefined : "no worker is running"),
+    problem: () => (workers() > 0 ? undefined : "no worker is running"),
   });
   if (server) log.info(`metrics at ${urlOf(server.address)}/metrics`);
   return server;

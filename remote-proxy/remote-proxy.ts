@@ -58,6 +58,10 @@ class Server implements RemoteProxy {
     return this.admin?.address;
   }
 
+  private get workers(): number {
+    return (this.pool?.hosts ?? [this.table]).filter(Boolean).length;
+  }
+
   async start(): Promise<void> {
     const { limits, options } = this;
     const { log, admin, advertise, listen = { host: EVERY_ADDRESS, port: DEFAULT_PORT } } = options;
@@ -74,6 +78,7 @@ class Server implements RemoteProxy {
         optional: admin.optional,
         log,
         status: () => this.status(),
+        workers: () => this.workers,
       });
     }
     const hosts = await this.startHosts(listen);
@@ -126,7 +131,7 @@ class Server implements RemoteProxy {
     return {
       ...sumStatus(parts, gate.userNames),
       handshakes: gate.handshakes,
-      workers: (pool?.hosts ?? [table]).filter(Boolean).length,
+      workers: this.workers,
       workerRestarts: pool?.restarts ?? 0,
     };
   }

@@ -5,6 +5,9 @@ import type { ProcessStatus } from "../status.ts";
 import type { Ticket } from "../tunnels/tunnel-host.ts";
 import type { TableSettings } from "../tunnels/tunnel-table.ts";
 
+/** How often a worker says that it is alive. */
+export const HEARTBEAT_MS = 1000;
+
 export interface WorkerSettings extends TableSettings {
   listen: Endpoint;
   stateDir?: string;
@@ -21,6 +24,7 @@ export type ToWorker =
 export type FromWorker =
   | { type: "loaded" }
   | { type: "listening"; port: number }
+  | { type: "alive" }
   | { type: "failed"; message: string }
   | { type: "opened" | "closed"; id: number }
   | { type: "status"; status: ProcessStatus }

@@ -5,11 +5,22 @@ import type { Logger } from "../../shared/support/log.ts";
 import type { CloseReason } from "../../shared/wire/reasons.ts";
 import type { ProcessStatus } from "../status.ts";
 import type { HostEvents, Ticket, TunnelHost } from "../tunnels/tunnel-host.ts";
-import type { FromWorker, ToWorker, WorkerSettings } from "./messages.ts";
+import { type FromWorker, HEARTBEAT_MS, type ToWorker, type WorkerSettings } from "./messages.ts";
 
 /** A worker that is slower than this to report is shown as it last was. */
 const STATUS_MS = 3000;
-const STOP_MS = 5000;
+/** Well short of the time that the primary gives itself to stop, so that it is still there to kill the worker. */
+const STOP_MS = 3000;
+/**
+ * Heartbeats missed in a row before a worker gets no new tunnels, and before it is killed. They are counted by the
+ * primary's own timer, so a pause of the whole machine is one at most.
+ */
+const MISSED_BEATS = { suspect: 3, hung: 10, hungAtStart: 60 };
+
+export interface WorkerEvents extends HostEvents {
+  /** `isResponsive` has changed. */
+  onHealth(): void;
+}
 
 /** One worker process, as the primary sees it. */
 export class WorkerHandle implements TunnelHost {
@@ -21,18 +32,27 @@ export class WorkerHandle implements TunnelHost {
   readonly exited: Promise<string>;
   private readonly worker: Worker;
   private readonly statusWaiters = new Set<() => void>();
+  private missedBeats = 0;
+  private killedFor: string | undefined;
 
-  constructor(settings: WorkerSettings, events: HostEvents, log: Logger) {
+  constructor(
+    settings: WorkerSettings,
+    private readonly events: WorkerEvents,
+    log: Logger,
+  ) {
     const exec = fileURLToPath(new URL("./worker.js", import.meta.url));
     cluster.setupPrimary({ exec, args: [], serialization: "advanced" });
     this.worker = cluster.fork();
     this.exited = new Promise((resolve) => {
-      this.worker.on("exit", (status, signal) => resolve(signal ?? `status ${status}`));
+      this.worker.on("exit", (status, signal) => resolve(this.killedFor ?? signal ?? `status ${status}`));
       this.worker.on("error", (error) => this.pid === undefined && resolve(describeError(error)));
     });
+    const watchdog = setInterval(() => this.countBeat(), HEARTBEAT_MS);
+    void this.exited.then(() => clearInterval(watchdog));
     this.listening = new Promise((resolve, reject) => {
       void this.exited.then((how) => reject(new UserError(`it ended as it started (${how})`)));
       this.worker.on("message", (message: FromWorker) => {
+        this.onHeard();
         switch (message.type) {
           case "loaded":
             return this.send({ type: "start", settings });
@@ -40,7 +60,7 @@ export class WorkerHandle implements TunnelHost {
             this.port = message.port;
             return resolve();
           case "failed":
-            this.worker.process.kill("SIGKILL");
+            this.kill();
             return reject(new UserError(message.message));
           case "opened":
             return events.onOpened(message.id);
@@ -57,6 +77,10 @@ export class WorkerHandle implements TunnelHost {
 
   get pid(): number | undefined {
     return this.worker.process.pid;
+  }
+
+  get isResponsive(): boolean {
+    return this.missedBeats < MISSED_BEATS.suspect;
   }
 
   /** The pipe is written before the reply is sent, so the keys are there before the client's first packet. */
@@ -86,11 +110,28 @@ export class WorkerHandle implements TunnelHost {
   }
 
   async close(): Promise<void> {
-    if (this.port === 0) this.worker.process.kill("SIGKILL");
+    if (this.port === 0) this.kill();
     else this.send({ type: "stop" });
-    const deadline = setTimeout(() => this.worker.process.kill("SIGKILL"), STOP_MS);
+    const deadline = setTimeout(() => this.kill(), STOP_MS);
     await this.exited;
     clearTimeout(deadline);
+  }
+
+  kill(): void {
+    if (this.pid !== undefined) this.worker.process.kill("SIGKILL");
+  }
+
+  private onHeard(): void {
+    const wasResponsive = this.isResponsive;
+    this.missedBeats = 0;
+    if (!wasResponsive) this.events.onHealth();
+  }
+
+  private countBeat(): void {
+    if (++this.missedBeats === MISSED_BEATS.suspect) this.events.onHealth();
+    if (this.missedBeats < (this.port === 0 ? MISSED_BEATS.hungAtStart : MISSED_BEATS.hung)) return;
+    this.killedFor ??= `killed, as it hung for ${(this.missedBeats * HEARTBEAT_MS) / 1000} s`;
+    this.kill();
   }
 
   private onStatus(status: ProcessStatus): void {

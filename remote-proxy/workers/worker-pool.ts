@@ -18,9 +18,11 @@ const RESTART_MS = 500;
 
 /** Keeps a number of workers running. */
 export class WorkerPool {
-  /** A place is empty while its worker is starting. */
+  /** A place is empty while its worker is starting, or does not respond. */
   readonly hosts: (WorkerHandle | undefined)[];
   restarts = 0;
+  /** By place, once they listen. */
+  private readonly running = new Map<number, WorkerHandle>();
   private readonly processes = new Set<WorkerHandle>();
   /** What dead workers had last reported, so that totals do not fall. */
   private retired = sumStatus([], []);
@@ -39,6 +41,7 @@ export class WorkerPool {
         `${count} workers need the ${count} ports after ${settings.listen.port}. Choose a lower one`,
       );
     }
+    process.on("exit", this.killHung);
     const started = await Promise.all(this.hosts.map((_, place) => this.launch(place)));
     for (const [place, worker] of started.entries()) void this.supervise(place, worker);
   }
@@ -46,24 +49,44 @@ export class WorkerPool {
   async statuses(): Promise<ProcessStatus[]> {
     const asked = this.hosts.filter((host) => host !== undefined);
     await Promise.all(asked.map((host) => host.status()));
-    return [this.retired, ...this.hosts.flatMap((host) => host?.lastStatus ?? [])];
+    return [this.retired, ...[...this.running.values()].map((worker) => worker.lastStatus)];
   }
 
   async close(): Promise<void> {
     this.stopping.abort();
     await Promise.all([...this.processes].map((worker) => worker.close()));
+    process.off("exit", this.killHung);
+  }
+
+  /** If this process crashes, the other workers notice and end by themselves. */
+  private readonly killHung = (): void => {
+    for (const worker of this.processes) if (!worker.isResponsive) worker.kill();
+  };
+
+  private updateHost(place: number): void {
+    const worker = this.running.get(place);
+    this.hosts[place] = worker?.isResponsive ? worker : undefined;
   }
 
   private async launch(place: number): Promise<WorkerHandle> {
     const { settings, events, log } = this.options;
     const { host, port } = settings.listen;
-    const worker = new WorkerHandle({ ...settings, listen: { host, port: port && port + place + 1 } }, events, log);
+    const worker = new WorkerHandle(
+      { ...settings, listen: { host, port: port && port + place + 1 } },
+      {
+        onOpened: (id) => events.onOpened(id),
+        onClosed: (id) => events.onClosed(id),
+        onHealth: () => this.updateHost(place),
+      },
+      log,
+    );
     this.processes.add(worker);
     void worker.exited.then(() => this.processes.delete(worker));
     await worker.listening.catch((error) => {
       throw new UserError(`worker ${place + 1}: ${describeError(error)}`);
     });
-    this.hosts[place] = worker;
+    this.running.set(place, worker);
+    this.updateHost(place);
     return worker;
   }
 
@@ -74,7 +97,8 @@ export class WorkerPool {
         `worker ${place + 1} (pid ${worker.pid}) carries tunnels on port ${worker.port}`,
       );
       const how = await worker.exited;
-      this.hosts[place] = undefined;
+      this.running.delete(place);
+      this.updateHost(place);
       this.options.events.onHostLost(worker);
       this.retire(worker.lastStatus);
       worker = await this.replace(place, how);

@@ -7,7 +7,7 @@ import { createLogger } from "../../shared/support/log.ts";
 import { Listener } from "../listen/listener.ts";
 import { processStatus } from "../status.ts";
 import { TunnelTable } from "../tunnels/tunnel-table.ts";
-import type { FromWorker, ToWorker, WorkerSettings } from "./messages.ts";
+import { type FromWorker, HEARTBEAT_MS, type ToWorker, type WorkerSettings } from "./messages.ts";
 
 function tell(message: FromWorker): void {
   if (process.connected) process.send?.(message, () => {});
@@ -54,6 +54,7 @@ async function serve({ listen, stateDir, ...settings }: WorkerSettings): Promise
   process.on("SIGINT", stop).on("SIGTERM", stop);
   // The primary has died, and node:cluster is about to end this process.
   cluster.worker?.on("disconnect", () => table.close());
+  setInterval(() => tell({ type: "alive" }), HEARTBEAT_MS);
   tell({ type: "listening", port: listener.port });
 }
 

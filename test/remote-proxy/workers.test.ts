@@ -1,5 +1,6 @@
+import { once } from "node:events";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { shakeHands } from "../../bench/scale/bare-client.ts";
 import { addUser, removeUser } from "../../remote-proxy/users/users-file.ts";
 import { openUdp, socksConnect, startTcpOrigin } from "../support/origins.ts";
@@ -13,6 +14,19 @@ async function startWorkers(args = []) {
   const pids = [...remote.log().matchAll(/pid (\d+)/g)].map(([, pid]) => Number(pid));
   expect(pids).toHaveLength(2);
   return { remote, key, usersFile, pids, connect: () => connect(remote.port, key) };
+}
+
+function isRunning(pid) {
+  try {
+    return process.kill(pid, 0);
+  } catch {
+    return false;
+  }
+}
+
+function freeze(pid) {
+  process.kill(pid, "SIGSTOP");
+  onTestFinished(() => void (isRunning(pid) && process.kill(pid, "SIGCONT")));
 }
 
 test("tunnels spread over the workers' own ports, and limits, metrics and revocation cover them all", async () => {
@@ -54,6 +68,40 @@ test("dead workers are replaced, clients come back, and totals do not fall", asy
   expect(remote.log()).toMatch(/worker 1 ended \(SIGKILL\)/);
   await local.stop();
   await remote.stop();
+});
+
+test("a worker that hangs gets no new tunnels, and is then killed and replaced", async () => {
+  const { remote, connect, pids } = await startWorkers();
+  freeze(pids[0]);
+  await until(async () => (await remote.metric("plait_workers")) === 1);
+  const origin = await startTcpOrigin();
+  for (let i = 0; i < 2; i++) expect(await echoes(await openStream(await connect(), origin))).toBe(true);
+
+  await remote.waitFor(/worker 1 ended \(killed, as it hung for 10 s\)/);
+  await until(async () => (await remote.metric("plait_workers")) === 2);
+  expect(await remote.metric("plait_worker_restarts_total")).toBe(1);
+  expect(pids.map(isRunning)).toEqual([false, true]);
+  await remote.stop();
+});
+
+test("workers that pause fail the health check, and are used again with their streams when they go on", async () => {
+  const { remote, connect, pids } = await startWorkers();
+  const seen = await openStream(await connect(), await startTcpOrigin());
+  const health = async () => (await fetch(`${remote.adminUrl}/healthz`)).status;
+  for (const pid of pids) freeze(pid);
+  await until(async () => (await health()) === 503);
+  for (const pid of pids) process.kill(pid, "SIGCONT");
+  await until(async () => (await health()) === 200);
+  expect(await echoes(seen)).toBe(true);
+  await remote.stop();
+});
+
+test("a worker that hangs does not outlive a shutdown", async () => {
+  const { remote, pids } = await startWorkers();
+  freeze(pids[0]);
+  remote.child.kill("SIGTERM");
+  expect(await once(remote.child, "exit")).toEqual([0, null]);
+  expect(pids.map(isRunning)).toEqual([false, false]);
 });
 
 test.each(["SIGTERM", "SIGKILL"])(
