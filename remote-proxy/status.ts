@@ -1,4 +1,5 @@
 import type { Traffic } from "../shared/metrics/traffic.ts";
+import { residentBytes } from "../shared/net/heap.ts";
 import { TunnelCounters } from "../shared/transport/stats.ts";
 import type { HandshakeOutcome } from "./gate/gate.ts";
 
@@ -17,14 +18,14 @@ export interface ProcessStatus {
 export interface RemoteStatus extends ProcessStatus {
   /** Totals of inits. */
   handshakes: Record<HandshakeOutcome, number>;
-  /** Those running now; 1 when there is only this process. */
+  /** Those that run and respond; 1 when there is only this process. */
   workers: number;
   workerRestarts: number;
 }
 
 export function processStatus(users: UserStatus[]): ProcessStatus {
   const { user, system } = process.cpuUsage();
-  return { users, residentBytes: process.memoryUsage.rss(), cpuSeconds: (user + system) / 1e6 };
+  return { users, residentBytes: residentBytes(), cpuSeconds: (user + system) / 1e6 };
 }
 
 /** Has one entry for each of `names`, whether or not they have connected, and none for anyone else. */

@@ -1,10 +1,9 @@
-import { networkInterfaces } from "node:os";
 import { now } from "../../shared/net/clock.ts";
 import type { PacketHandler } from "../../shared/net/socket-route.ts";
 import { UdpSocket } from "../../shared/net/udp-socket.ts";
+import { localAddresses } from "./addresses.ts";
 
 const RESCAN_MS = 250;
-const MAX_ADDRESSES = 256;
 
 export interface UdpListener {
   close(): Promise<void>;
@@ -53,7 +52,8 @@ class WildcardListener implements UdpListener {
   }
 
   private async scan(): Promise<void> {
-    const present = localAddresses(this.wildcard === "::" ? "IPv6" : "IPv4").slice(0, MAX_ADDRESSES);
+    const present = localAddresses([this.wildcard === "::" ? "IPv6" : "IPv4"]);
+    if (!present) return;
     for (const [host, socket] of this.sockets) {
       if (host === this.wildcard || present.includes(host)) continue;
       this.sockets.delete(host);
@@ -67,15 +67,5 @@ class WildcardListener implements UdpListener {
 
   private async bind(host: string, onPacket: PacketHandler): Promise<void> {
     this.sockets.set(host, await UdpSocket.open({ host, port: this.port, reuseAddr: true }, onPacket));
-  }
-}
-
-/** Link-local IPv6 addresses are left to the wildcard. So is everything, where interfaces cannot be listed. */
-function localAddresses(family: "IPv4" | "IPv6"): string[] {
-  try {
-    const entries = Object.values(networkInterfaces()).flatMap((list) => list ?? []);
-    return entries.filter((entry) => entry.family === family && !entry.scopeid).map(({ address }) => address);
-  } catch {
-    return [];
   }
 }

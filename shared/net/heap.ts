@@ -7,3 +7,15 @@ import { setFlagsFromString } from "node:v8";
 export function keepHeapSmall(): void {
   setFlagsFromString("--semi-space-growth-factor=1");
 }
+
+let lastResidentBytes = 0;
+
+/** Linux tells it through a file, so with no descriptor left this gives the last reading. */
+export function residentBytes(): number {
+  try {
+    lastResidentBytes = process.memoryUsage.rss();
+  } catch {
+    lastResidentBytes ||= process.resourceUsage().maxRSS * 1024;
+  }
+  return lastResidentBytes;
+}

@@ -41,6 +41,27 @@ describe.concurrent("the server and the clock", () => {
     }
   });
 
+  test("a server on a wildcard that has no descriptor left keeps the socket of each address", async () => {
+    const lab = new Lab(["wifi0"]);
+    lab.drop("wifi0", "meta l4proto tcp");
+    lab.server.sh("ip address add 198.51.100.8/24 dev eth0");
+    const server = await startServer(lab);
+    const stream = await (await startLaptop(lab, ["--remote", "198.51.100.8"])).open();
+    const sockets = () =>
+      lab.server
+        .sh("ss --udp --listening --numeric --no-header")
+        .match(/\S+:7443/g)
+        .sort();
+    const before = sockets();
+    lab.server.sh(`prlimit --nofile=3: --pid=${server.child.pid}`);
+    // Only the wildcard hears this address, so a packet to it sets off a search for new ones, if one is due.
+    const stray = 'dgram.createSocket("udp4").send(Buffer.of(0, 0, 4, 0), 7443, "127.0.0.9", () => process.exit())';
+    await sleep(300);
+    lab.server.sh(`${process.execPath} -e '${stray}'`);
+    await stream.echo();
+    expect(sockets()).toEqual(before);
+  });
+
   test("streams outlast an outage of every link, and a laptop that is frozen meanwhile", async () => {
     const lab = new Lab();
     const { laptop, stream } = await startBond(lab);
