@@ -1,5 +1,6 @@
 import { totalmem } from "node:os";
 import { descriptorLimit } from "../shared/net/descriptors.ts";
+import { localAddresses } from "./listen/addresses.ts";
 
 /** What users and strangers can make the remote proxy hold or compute. One tunnel's limits are the transport's. */
 export interface ServerLimits {
@@ -8,7 +9,9 @@ export interface ServerLimits {
   /** Streams, and UDP associations, in all of a user's tunnels on one worker. Past either, an open gets "limit". */
   userStreams: number;
   userAssociations: number;
-  /** Stream bytes held for a user on one worker. Past it, the tunnel that holds most is closed. */
+  /** For all the users of one worker: their dials, streams, lookups, associations and TCP paths. Each gets a share. */
+  descriptors: number;
+  /** Memory held for a user on one worker. Past it, the tunnel that holds most is closed. */
   userBufferedBytes: number;
   /** Payload in each direction, over all of a user's tunnels; 0 for no limit. */
   userBytesPerSecond: number;
@@ -30,9 +33,9 @@ export interface ServerLimits {
   tunnelConnections: number;
   /** For resolving a target's name and connecting to it. */
   dialMs: number;
-  /** Destinations of one UDP association. Past it, the one least recently sent to is forgotten. */
+  /** Destinations of one UDP association. Past it, the one that has been quiet longest is forgotten. */
   associationPeers: number;
-  /** An association that carries nothing for this long gives up its sockets and forgets its destinations. */
+  /** A destination that is quiet for this long is forgotten, and an association that is gives up its sockets. */
   associationIdleMs: number;
 }
 
@@ -40,6 +43,7 @@ export const DEFAULT_SERVER_LIMITS: Readonly<ServerLimits> = {
   userTunnels: 128,
   userStreams: 16_384,
   userAssociations: 512,
+  descriptors: 1 << 20,
   userBufferedBytes: 1 << 30,
   userBytesPerSecond: 0,
   userLookups: 512,
@@ -52,17 +56,25 @@ export const DEFAULT_SERVER_LIMITS: Readonly<ServerLimits> = {
   strangerMs: 10_000,
   tunnelConnections: 16,
   dialMs: 30_000,
-  associationPeers: 512,
+  associationPeers: 16_384,
   associationIdleMs: 300_000,
 };
+
+/** Kept back for Node itself, the system's resolver, state files and the admin port. */
+const RESERVED_DESCRIPTORS = 96;
+const STRANGERS_SHARE = 1 / 8;
 
 /** The defaults, lowered so that one user cannot take all the descriptors or memory of a small machine. */
 export function serverLimits(overrides: Partial<ServerLimits> = {}): ServerLimits {
   const defaults = DEFAULT_SERVER_LIMITS;
   const memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+  const openFiles = descriptorLimit();
+  const strangerConnections = Math.min(defaults.strangerConnections, Math.ceil(openFiles * STRANGERS_SHARE));
+  const reserved = RESERVED_DESCRIPTORS + strangerConnections + (localAddresses()?.length ?? 0);
   return {
     ...defaults,
-    userStreams: Math.min(defaults.userStreams, Math.floor(descriptorLimit() * 0.75)),
+    strangerConnections,
+    descriptors: Math.min(defaults.descriptors, Math.max(openFiles - reserved, openFiles / 4)),
     userBufferedBytes: Math.min(defaults.userBufferedBytes, memoryBytes / 4),
     ...overrides,
   };

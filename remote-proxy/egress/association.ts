@@ -1,53 +1,56 @@
-import { createSocket, type RemoteInfo, type Socket, type SocketType } from "node:dgram";
-import { errorCode } from "../../shared/support/errors.ts";
+import type { RemoteInfo } from "node:dgram";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import type { ServerLimits } from "../limits.ts";
-import { RecentMap } from "../recent-map.ts";
-import type { Destinations } from "./destinations.ts";
+import { AgingMap } from "./aging-map.ts";
+import type { EgressContext } from "./context.ts";
+import type { Verdict } from "./destinations.ts";
+import { DATAGRAM_OVERHEAD_BYTES, Outlets } from "./outlets.ts";
 
-/** Datagrams that wait for a name to resolve, or for the kernel to take them. Past these, more are dropped. */
-const MAX_WAITING_DATAGRAMS = 256;
-const MAX_WAITING_BYTES = 128 << 10;
+/** For datagrams that wait for a name. Past it, more are dropped. */
+const MAX_WAITING_BYTES = 384 << 10;
+/** What the entries of the two tables take on the heap. A name's allows for its length, its addresses and its lookup. */
+const PEER_BYTES = 256;
+const FLOW_BYTES = { address: 384, name: 2048 };
 
-interface Datagram {
-  key: string;
-  payload: Uint8Array;
+/** What is sent to one destination, as the client names it. */
+interface Flow {
+  readonly key: string;
+  readonly port: number;
+  heldBytes: number;
+  /** The first is in use. It stays so while it works, so that a flow does not move between hosts. */
+  addresses: string[];
+  /** Datagrams for which no address is known to work. Set while the lookup goes on. */
+  waiting?: Uint8Array[];
+  stopResolving?: () => void;
 }
 
 /** Relays one UDP association. Like a port-restricted NAT, it passes back only what comes from where it has sent. */
 export class Association implements StreamListener {
-  private readonly sockets = new Map<SocketType, Socket>();
-  /** A name keeps its address while it is in use, so that a flow does not move between hosts. */
-  private readonly addresses: RecentMap<string, string[]>;
-  private readonly sentTo: RecentMap<string, true>;
-  private waiting: Datagram[] = [];
+  private readonly outlets: Outlets;
+  private readonly flows: AgingMap<Flow>;
+  /** By address and port. */
+  private readonly peers: AgingMap<{ hasAnswered: boolean }>;
+  private waitingBytes = 0;
   private readonly idleTimer: NodeJS.Timeout;
   private closed = false;
 
   constructor(
     private readonly stream: StreamHandle,
-    private readonly destinations: Destinations,
-    limits: Pick<ServerLimits, "associationPeers" | "associationIdleMs">,
+    private readonly context: EgressContext,
     private readonly onClosed: () => void,
   ) {
-    this.addresses = new RecentMap(limits.associationPeers);
-    this.sentTo = new RecentMap(limits.associationPeers);
+    const { limits, tally } = context;
+    const aging = { maxAgeMs: limits.associationIdleMs, maxEntries: limits.associationPeers };
+    this.outlets = new Outlets(context, (payload, source) => this.receive(payload, source));
+    this.flows = new AgingMap({ ...aging, onForgotten: (flow) => this.endFlow(flow) });
+    this.peers = new AgingMap({ ...aging, onForgotten: () => (tally.peerBytes -= PEER_BYTES) });
     this.idleTimer = setTimeout(() => this.forget(), limits.associationIdleMs);
   }
 
   onDatagram(peer: Endpoint, payload: Uint8Array): void {
     this.idleTimer.refresh();
     const key = `${peer.host} ${peer.port}`;
-    const addresses = this.addresses.get(key);
-    if (addresses) {
-      this.addresses.set(key, addresses);
-      this.send(addresses, peer.port, payload);
-    } else if (this.hasRoomFor(payload)) {
-      const asked = this.waiting.some((datagram) => datagram.key === key);
-      this.waiting.push({ key, payload });
-      if (!asked) void this.resolve(peer, key);
-    }
+    this.send(this.flows.use(key) ?? this.startFlow(peer, key), payload);
   }
 
   onReset(): void {
@@ -58,57 +61,89 @@ export class Association implements StreamListener {
     this.onClosed();
   }
 
-  private hasRoomFor(payload: Uint8Array): boolean {
-    const bytes = this.waiting.reduce((sum, datagram) => sum + datagram.payload.length, payload.length);
-    return this.waiting.length < MAX_WAITING_DATAGRAMS && bytes <= MAX_WAITING_BYTES;
+  private startFlow(peer: Endpoint, key: string): Flow {
+    const flow: Flow = { key, port: peer.port, heldBytes: 0, addresses: [], waiting: [] };
+    this.flows.add(key, flow);
+    flow.stopResolving = this.context.destinations.resolve(peer, (...told) => this.onVerdict(flow, ...told));
+    if (flow.waiting || flow.addresses.length > 0) {
+      flow.heldBytes = flow.addresses[0] === peer.host ? FLOW_BYTES.address : FLOW_BYTES.name;
+      this.context.tally.peerBytes += flow.heldBytes;
+    }
+    return flow;
   }
 
-  private async resolve(peer: Endpoint, key: string): Promise<void> {
-    const verdict = await this.destinations.resolve(peer);
-    const ready = this.waiting.filter((datagram) => datagram.key === key);
-    this.waiting = this.waiting.filter((datagram) => datagram.key !== key);
-    if (typeof verdict === "string" || this.closed) return;
-    this.addresses.set(key, verdict);
-    for (const { payload } of ready) this.send(verdict, peer.port, payload);
+  private onVerdict(flow: Flow, verdict: Verdict, isFinal: boolean): void {
+    if (typeof verdict === "string") {
+      this.flows.forget(flow.key);
+      return;
+    }
+    // A family that comes late is the better one, or the worse. Either way, an address that has answered is kept.
+    const [inUse] = flow.addresses;
+    const works = inUse !== undefined && this.peers.use(`${inUse} ${flow.port}`)?.hasAnswered;
+    flow.addresses = works ? [inUse, ...verdict.filter((address) => address !== inUse)] : verdict;
+    const ready = this.stopWaiting(flow);
+    if (isFinal) flow.stopResolving = undefined;
+    else flow.waiting = [];
+    for (const payload of ready) this.send(flow, payload);
   }
 
-  private send(addresses: string[], port: number, payload: Uint8Array): void {
-    const [address] = addresses;
-    const socket = this.socketFor(address.includes(":") ? "udp6" : "udp4");
-    if (socket.getSendQueueSize() > MAX_WAITING_BYTES) return;
-    this.sentTo.set(`${address} ${port}`, true);
-    socket.send(payload, port, address, (error) => {
-      // The server may have no route in this family, while the name has an address in the other.
-      if (errorCode(error) === "ENETUNREACH" && addresses[0] === address) addresses.push(...addresses.splice(0, 1));
+  /** The server may have no route in one family, while the name has an address in the other, or soon will. */
+  private send(flow: Flow, payload: Uint8Array, tried: string[] = []): void {
+    const address = flow.addresses.find((candidate) => !tried.includes(candidate));
+    if (address === undefined) {
+      this.wait(flow, payload);
+      return;
+    }
+    this.expect(`${address} ${flow.port}`);
+    this.outlets.send(payload, address, flow.port, () => {
+      if (flow.addresses[0] === address) flow.addresses = [...flow.addresses.slice(1), address];
+      this.send(flow, payload, [...tried, address]);
     });
   }
 
-  private socketFor(type: SocketType): Socket {
-    const existing = this.sockets.get(type);
-    if (existing) return existing;
-    const socket = createSocket({ type, ipv6Only: type === "udp6" });
-    socket.on("message", (payload, source) => this.receive(payload, source));
-    // It could not be bound: no such family, or no descriptor. The next datagram tries again.
-    socket.on("error", () => {
-      if (this.sockets.get(type) !== socket) return;
-      this.sockets.delete(type);
-      socket.close();
-    });
-    this.sockets.set(type, socket);
-    return socket;
+  private expect(peerKey: string): void {
+    if (this.peers.use(peerKey)) return;
+    this.peers.add(peerKey, { hasAnswered: false });
+    this.context.tally.peerBytes += PEER_BYTES;
   }
 
   private receive(payload: Uint8Array, { address, port }: RemoteInfo): void {
-    if (!this.sentTo.has(`${address} ${port}`)) return;
+    const peer = this.peers.use(`${address} ${port}`);
+    if (!peer) return;
+    peer.hasAnswered = true;
     this.idleTimer.refresh();
     this.stream.sendDatagram({ host: address, port }, payload);
+    this.context.onDownload(payload.length);
+  }
+
+  private wait({ waiting }: Flow, payload: Uint8Array): void {
+    const bytes = payload.length + DATAGRAM_OVERHEAD_BYTES;
+    if (!waiting || this.waitingBytes + bytes > MAX_WAITING_BYTES) return;
+    waiting.push(payload);
+    this.countWaiting(bytes);
+  }
+
+  private stopWaiting(flow: Flow): Uint8Array[] {
+    const { waiting = [] } = flow;
+    flow.waiting = undefined;
+    for (const payload of waiting) this.countWaiting(-payload.length - DATAGRAM_OVERHEAD_BYTES);
+    return waiting;
+  }
+
+  private countWaiting(changeBytes: number): void {
+    this.waitingBytes += changeBytes;
+    this.context.tally.bufferedBytes += changeBytes;
+  }
+
+  private endFlow(flow: Flow): void {
+    flow.stopResolving?.();
+    this.stopWaiting(flow);
+    this.context.tally.peerBytes -= flow.heldBytes;
   }
 
   private forget(): void {
-    for (const socket of this.sockets.values()) socket.close();
-    this.sockets.clear();
-    this.addresses.clear();
-    this.sentTo.clear();
-    this.waiting = [];
+    this.outlets.close();
+    this.flows.clear();
+    this.peers.clear();
   }
 }

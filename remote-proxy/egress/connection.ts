@@ -3,8 +3,8 @@ import { splice } from "../../shared/net/splice.ts";
 import { resetSocket } from "../../shared/net/tcp-socket.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
-import type { Destinations } from "./destinations.ts";
-import { dial } from "./dial.ts";
+import type { EgressContext } from "./context.ts";
+import { Dial } from "./dial.ts";
 
 export interface ConnectionEvents {
   /** The target was reached, or the client was told why not. */
@@ -16,41 +16,45 @@ export interface ConnectionEvents {
 /** Relays one TCP stream: resolves its target, dials it, answers the client, and joins the two. */
 export class Connection implements StreamListener {
   private socket: Socket | undefined;
-  private cancelDial: (() => void) | undefined;
   /** Set until there is an outcome. */
-  private deadline: NodeJS.Timeout | undefined;
+  private opening: { dial: Dial; deadline: NodeJS.Timeout; stopResolving?: () => void } | undefined;
 
   constructor(
     private readonly stream: StreamHandle,
-    destinations: Destinations,
-    private readonly patienceMs: number,
+    private readonly context: EgressContext,
     private readonly events: ConnectionEvents,
-  ) {
-    this.deadline = setTimeout(() => this.refuse("timed-out"), patienceMs);
-    void destinations.resolve(stream.target).then((verdict) => {
-      if (!this.deadline) return;
-      if (typeof verdict === "string") this.refuse(verdict);
-      else this.cancelDial = dial(verdict, stream.target.port, (result) => this.onDialled(result));
-    });
-  }
+  ) {}
 
-  /** What Node holds for the socket, beyond the tunnel's own buffers. */
-  get bufferedBytes(): number {
-    return this.socket ? this.socket.readableLength + this.socket.writableLength : 0;
+  /** Becomes the stream's listener. A refusal may come at once. */
+  open(): void {
+    const { stream } = this;
+    const { destinations, descriptors, limits } = this.context;
+    const dial = new Dial(stream.target.port, descriptors, (result) => this.onDialled(result));
+    stream.listener = this;
+    this.opening = { dial, deadline: setTimeout(() => this.refuse("timed-out"), limits.dialMs) };
+    const stopResolving = destinations.resolve(stream.target, (verdict, isFinal) => {
+      if (typeof verdict === "string") this.refuse(verdict);
+      else dial.offer(verdict, isFinal);
+    });
+    if (this.opening) this.opening.stopResolving = stopResolving;
+    else stopResolving?.();
   }
 
   /** Only before the outcome: after it, the splice is the stream's listener. */
   onReset(): void {
-    if (!this.deadline) return;
-    this.cancelDial?.();
+    if (!this.opening) return;
     this.settle();
     this.events.onClosed();
   }
 
   /** A stream that ended whole outlives its tunnel until the target has taken the last bytes, or has stalled. */
   onTunnelClosed(): void {
-    const { socket } = this;
-    socket?.setTimeout(this.patienceMs, () => resetSocket(socket));
+    this.socket?.setTimeout(this.context.limits.dialMs, () => this.abort());
+  }
+
+  /** For one that has outlived its tunnel. */
+  abort(): void {
+    if (this.socket) resetSocket(this.socket);
   }
 
   private onDialled(result: Socket | ResetReason): void {
@@ -58,10 +62,15 @@ export class Connection implements StreamListener {
       this.refuse(result);
       return;
     }
+    const { tally, onDownload } = this.context;
     this.settle();
     this.socket = result;
     this.stream.accept({ host: result.localAddress ?? "0.0.0.0", port: result.localPort ?? 0 });
-    splice(this.stream, result, { onClose: () => this.events.onClosed() });
+    splice(this.stream, result, {
+      onClose: () => this.events.onClosed(),
+      onHeld: (changeBytes) => (tally.bufferedBytes += changeBytes),
+    });
+    result.on("data", (chunk) => onDownload(chunk.length));
     this.events.onOutcome("connected");
   }
 
@@ -72,7 +81,9 @@ export class Connection implements StreamListener {
   }
 
   private settle(): void {
-    clearTimeout(this.deadline);
-    this.deadline = this.cancelDial = undefined;
+    this.opening?.dial.cancel();
+    this.opening?.stopResolving?.();
+    clearTimeout(this.opening?.deadline);
+    this.opening = undefined;
   }
 }

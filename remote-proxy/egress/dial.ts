@@ -2,9 +2,12 @@ import type { Socket } from "node:net";
 import { connectLending } from "../../shared/net/tcp-socket.ts";
 import { errorCode } from "../../shared/support/errors.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
+import type { DescriptorShare, Release } from "../users/descriptors.ts";
 
 /** RFC 8305's connection attempt delay. */
 const STAGGER_MS = 250;
+/** How long a target's refusal waits for the name's other family, whose lookup may take many times as long to fail. */
+const REFUSAL_WAIT_MS = 2000;
 const KEEPALIVE_MS = 60_000;
 
 const REASONS: Record<string, ResetReason> = {
@@ -35,44 +38,78 @@ const PRECEDENCE: ResetReason[] = [
 ];
 
 /**
- * Races the addresses in order, and gives the first socket that connects, or the reason that none did.
+ * Races addresses in order, and gives the first socket that connects, or the reason that none did.
  * Node's own `autoSelectFamily` abandons an attempt when it starts the next, and so fails on distant hosts.
- * Returns a function that gives up, after which `done` is not called.
  */
-export function dial(addresses: string[], port: number, done: (result: Socket | ResetReason) => void): () => void {
-  const waiting = [...addresses];
-  const attempts = new Set<Socket>();
-  const failures = new Set<ResetReason>();
-  let stagger: NodeJS.Timeout | undefined;
+export class Dial {
+  private addresses: string[] = [];
+  private isFinal = false;
+  private readonly tried = new Set<string>();
+  private readonly attempts = new Map<Socket, Release>();
+  private readonly failures = new Set<ResetReason>();
+  private stagger: NodeJS.Timeout | undefined;
+  private refusalWait: NodeJS.Timeout | undefined;
 
-  function cancel(): void {
-    clearTimeout(stagger);
-    for (const socket of attempts) socket.destroy();
-    attempts.clear();
+  constructor(
+    private readonly port: number,
+    private readonly descriptors: DescriptorShare,
+    private readonly done: (result: Socket | ResetReason) => void,
+  ) {}
+
+  /** Takes all the addresses that are known so far. Those that come late join the race (RFC 8305, section 3). */
+  offer(addresses: string[], isFinal: boolean): void {
+    this.addresses = addresses;
+    this.isFinal = isFinal;
+    clearTimeout(this.refusalWait);
+    if (!this.stagger) this.tryNext();
   }
 
-  function tryNext(): void {
-    clearTimeout(stagger);
-    const host = waiting.shift();
+  /** After this, `done` is not called unless more is offered. */
+  cancel(): void {
+    clearTimeout(this.stagger);
+    clearTimeout(this.refusalWait);
+    for (const [socket, release] of this.attempts) {
+      socket.destroy();
+      release();
+    }
+    this.attempts.clear();
+  }
+
+  private readonly tryNext = (): void => {
+    clearTimeout(this.stagger);
+    this.stagger = undefined;
+    const host = this.addresses.find((address) => !this.tried.has(address));
     if (host === undefined) {
-      if (attempts.size === 0) done(PRECEDENCE.find((reason) => failures.has(reason)) ?? "failed");
+      if (this.attempts.size === 0) this.onAllFailed();
       return;
     }
-    const socket = connectLending({ host, port, allowHalfOpen: true, noDelay: true });
-    const onError = (error: Error): void => {
-      if (!attempts.delete(socket)) return;
-      failures.add(REASONS[errorCode(error) ?? ""] ?? "failed");
-      tryNext();
-    };
-    attempts.add(socket);
-    socket.on("error", onError).once("connect", () => {
-      attempts.delete(socket);
-      cancel();
-      done(socket.off("error", onError).setKeepAlive(true, KEEPALIVE_MS));
-    });
-    if (waiting.length > 0) stagger = setTimeout(tryNext, STAGGER_MS);
+    const release = this.descriptors.take();
+    if (release) this.attempt(host, release);
+    // With no descriptor to spare, the attempts that are under way go on alone.
+    if (this.attempts.size > 0) this.stagger = setTimeout(this.tryNext, STAGGER_MS);
+    else this.done("limit");
+  };
+
+  private onAllFailed(): void {
+    const reason = PRECEDENCE.find((each) => this.failures.has(each)) ?? "failed";
+    if (this.isFinal) this.done(reason);
+    else if (reason === "refused") this.refusalWait = setTimeout(() => this.done(reason), REFUSAL_WAIT_MS);
   }
 
-  tryNext();
-  return cancel;
+  private attempt(host: string, release: Release): void {
+    const socket = connectLending({ host, port: this.port, allowHalfOpen: true, noDelay: true });
+    const onError = (error: Error): void => {
+      if (!this.attempts.delete(socket)) return;
+      release();
+      this.failures.add(REASONS[errorCode(error) ?? ""] ?? "failed");
+      this.tryNext();
+    };
+    this.tried.add(host);
+    this.attempts.set(socket, release);
+    socket.on("error", onError).once("connect", () => {
+      this.attempts.delete(socket);
+      this.cancel();
+      this.done(socket.off("error", onError).on("close", release).setKeepAlive(true, KEEPALIVE_MS));
+    });
+  }
 }

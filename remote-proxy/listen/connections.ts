@@ -3,11 +3,14 @@ import { now } from "../../shared/net/clock.ts";
 import type { SocketRoute } from "../../shared/net/socket-route.ts";
 import { TcpCarrier } from "../../shared/net/tcp-carrier.ts";
 import type { ServerLimits } from "../limits.ts";
+import type { Release } from "../users/descriptors.ts";
 
 /** A tunnel, as the connections that carry it see it. */
 export interface Claimant {
   readonly closed: boolean;
   wake(): void;
+  /** Pays for one connection's descriptor. Undefined if its user may have no more. */
+  adoptCarrier(): Release | undefined;
 }
 
 /** Takes a packet from the network. Gives the tunnel that found it authentic and new, if one did. */
@@ -20,6 +23,7 @@ const SWEEP_MS = 1000;
 interface Connection {
   readonly carrier: TcpCarrier;
   claimant?: Claimant;
+  release?: Release;
   /** When it was made, or last carried an authentic packet. */
   provenAt: number;
   unclaimedPackets: number;
@@ -73,11 +77,15 @@ export class Connections {
 
   private claim(connection: Connection, claimant: Claimant): void {
     this.forget(connection);
-    connection.claimant = claimant;
     const group = this.claimed.get(claimant) ?? new Set();
-    this.claimed.set(claimant, group.add(connection));
-    if (group.size <= this.limits.tunnelConnections) return;
-    this.drop([...group].reduce((quietest, other) => (other.provenAt < quietest.provenAt ? other : quietest)));
+    if (group.size >= this.limits.tunnelConnections) {
+      this.drop([...group].reduce((quietest, other) => (other.provenAt < quietest.provenAt ? other : quietest)));
+    }
+    connection.release = claimant.adoptCarrier();
+    if (connection.release) {
+      connection.claimant = claimant;
+      this.claimed.set(claimant, group.add(connection));
+    } else this.drop(connection);
   }
 
   private drop(connection: Connection): void {
@@ -88,6 +96,7 @@ export class Connections {
   private forget(connection: Connection): void {
     this.strangers.delete(connection);
     if (connection.claimant) this.claimed.get(connection.claimant)?.delete(connection);
+    connection.release?.();
     connection.claimant = undefined;
   }
 
@@ -96,7 +105,10 @@ export class Connections {
       if (!claimant.closed) continue;
       this.claimed.delete(claimant);
       // Its client may use them for the next handshake.
-      for (const connection of group) this.addStranger(connection);
+      for (const connection of group) {
+        this.forget(connection);
+        this.addStranger(connection);
+      }
     }
     const cutoff = now() - this.limits.strangerMs;
     for (const connection of this.strangers) if (connection.provenAt <= cutoff) this.drop(connection);

@@ -3,6 +3,7 @@ import { TunnelDriver } from "../../shared/net/tunnel-driver.ts";
 import type { SchedulerResources } from "../../shared/scheduling/scheduler.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Logger, ThrottledLog } from "../../shared/support/log.ts";
+import { formatSize } from "../../shared/support/units.ts";
 import type { Limits } from "../../shared/transport/limits.ts";
 import type { Route } from "../../shared/transport/route.ts";
 import type { TunnelSnapshot } from "../../shared/transport/stats.ts";
@@ -11,9 +12,12 @@ import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { CloseReason, ResetReason } from "../../shared/wire/reasons.ts";
 import { Association } from "../egress/association.ts";
 import { Connection } from "../egress/connection.ts";
+import type { EgressContext } from "../egress/context.ts";
 import type { ServerLimits } from "../limits.ts";
 import type { Claimant } from "../listen/connections.ts";
 import type { Account } from "../users/account.ts";
+import type { Release } from "../users/descriptors.ts";
+import type { Holder, Tally } from "../users/memory-limit.ts";
 import type { Ticket } from "./tunnel-host.ts";
 
 /** What all the sessions of a process share. */
@@ -25,16 +29,25 @@ export interface SessionContext {
   /** Set only if the operator asked for destinations to be logged. */
   destinationLog?: Logger;
   onClosed(session: Session, reason: CloseReason, detail: string, byPeer: boolean): void;
+  /** It is closed, and the last of its connections has gone. May come before `onClosed`, and again after. */
+  onDrained(session: Session): void;
 }
+
+/** The most memory that a byte of a packet can take: a frame of seven bytes can touch two pages of a new stream. */
+const MAX_GROWTH_PER_PACKET_BYTE = 2560;
+/** And the most that a read from a target can take beyond its bytes: a page at each end. */
+const MAX_GROWTH_PER_READ_BYTES = 16 << 10;
 
 /** The transport makes its address challenges from this, so a client must not be able to predict it. */
 const secretRandom = (): number => randomInt(2 ** 32) / 2 ** 32;
 
 /** One tunnel at the remote proxy, and the connections and associations that it has asked for. */
-export class Session implements Claimant {
+export class Session implements Claimant, Holder {
   readonly id: number;
   private readonly driver: TunnelDriver;
   private readonly connections = new Set<Connection>();
+  private readonly tally: Tally = { bufferedBytes: 0, peerBytes: 0 };
+  private readonly egress: EgressContext;
   private heard = false;
   private rollCallTimer: NodeJS.Timeout | undefined;
 
@@ -43,7 +56,10 @@ export class Session implements Claimant {
     readonly account: Account,
     private readonly context: SessionContext,
   ) {
+    const { destinations, descriptors, memory } = account;
+    const onDownload = (bytes: number): void => memory.onGrowth(this, bytes + MAX_GROWTH_PER_READ_BYTES);
     this.id = id;
+    this.egress = { destinations, descriptors, limits: context.limits, tally: this.tally, onDownload };
     this.driver = new TunnelDriver({
       role: "remote",
       id,
@@ -55,13 +71,18 @@ export class Session implements Claimant {
       counters: account.counters,
       events: {
         onStream: (stream) => this.serve(stream),
+        // So that a path which ends between two sweeps counts too.
+        onPathState: () => this.observe(),
         onClosed: (reason, detail, byPeer) => {
+          account.pathTotals.observe([], id);
           clearTimeout(this.rollCallTimer);
           for (const connection of this.connections) connection.onTunnelClosed();
           context.onClosed(this, reason, detail, byPeer);
+          this.leaveIfDrained();
         },
       },
     });
+    memory.add(this);
   }
 
   get closed(): boolean {
@@ -72,6 +93,7 @@ export class Session implements Claimant {
   receive(packet: Uint8Array, route: Route): boolean {
     const accepted = this.driver.receive(packet, route);
     this.heard ||= accepted;
+    if (accepted) this.account.memory.onGrowth(this, packet.length * MAX_GROWTH_PER_PACKET_BYTE);
     return accepted;
   }
 
@@ -79,11 +101,30 @@ export class Session implements Claimant {
     this.driver.wake();
   }
 
-  /** Its `bufferedBytes` includes what waits at the sockets. */
-  snapshot(): TunnelSnapshot {
+  adoptCarrier(): Release | undefined {
+    const { descriptors, name } = this.account;
+    const release = descriptors.take(1, "carrier");
+    if (release) return release;
+    const message = `${name}: refused a path over TCP, for want of descriptors. Raise the limit on open files`;
+    this.context.throttledLog.warn(`carriers ${name}`, message);
+    return undefined;
+  }
+
+  /** Takes a snapshot, whose `bufferedBytes` includes what waits outside the tunnel, and updates the paths' totals. */
+  observe(): TunnelSnapshot {
     const snapshot = this.driver.tunnel.snapshot();
-    for (const connection of this.connections) snapshot.bufferedBytes += connection.bufferedBytes;
+    snapshot.bufferedBytes += this.tally.bufferedBytes;
+    this.account.pathTotals.observe(snapshot.paths, this.id);
     return snapshot;
+  }
+
+  heldBytes(): number {
+    const { bufferedBytes, peerBytes } = this.tally;
+    return (this.closed ? 0 : this.driver.tunnel.snapshot().bufferedBytes) + bufferedBytes + peerBytes;
+  }
+
+  evict(): void {
+    this.abort("limit", `a user's tunnels may hold ${formatSize(this.context.limits.userBufferedBytes)}`);
   }
 
   rollCall(): void {
@@ -100,31 +141,57 @@ export class Session implements Claimant {
     this.driver.close(reason, detail);
   }
 
+  /** Closes it, and also resets the connections that would outlive it. */
+  abort(reason: CloseReason, detail: string): void {
+    this.close(reason, detail);
+    for (const connection of this.connections) connection.abort();
+  }
+
   private serve(opened: StreamHandle): void {
-    const stream = this.account.admit(opened);
-    if (!stream) {
-      opened.reset("limit");
-      this.logOutcome(opened.target, "limit");
-    } else if (stream.kind === "udp") this.associate(stream);
+    const stream = this.account.admit(opened, this.tally);
+    if (!stream) this.refuse(opened);
+    else if (stream.kind === "udp") this.associate(stream);
     else this.connect(stream);
   }
 
   private associate(stream: StreamHandle): void {
-    const { account, context } = this;
-    stream.listener = new Association(stream, account.destinations, context.limits, () => account.release("udp"));
-    stream.accept({ host: "0.0.0.0", port: 0 });
+    // Taken now, while the client can still be told that there is none.
+    const releaseDescriptor = this.account.descriptors.take();
+    const release = (): void => {
+      releaseDescriptor?.();
+      this.account.release("udp");
+    };
+    if (releaseDescriptor) {
+      stream.listener = new Association(stream, this.egress, release);
+      stream.accept({ host: "0.0.0.0", port: 0 });
+    } else {
+      release();
+      this.refuse(stream);
+    }
   }
 
   private connect(stream: StreamHandle): void {
-    const connection = new Connection(stream, this.account.destinations, this.context.limits.dialMs, {
+    const connection = new Connection(stream, this.egress, {
       onOutcome: (outcome) => this.logOutcome(stream.target, outcome),
       onClosed: () => {
         this.connections.delete(connection);
         this.account.release("tcp");
+        this.leaveIfDrained();
       },
     });
-    stream.listener = connection;
     this.connections.add(connection);
+    connection.open();
+  }
+
+  private refuse(stream: StreamHandle): void {
+    stream.reset("limit");
+    this.logOutcome(stream.target, "limit");
+  }
+
+  private leaveIfDrained(): void {
+    if (!this.closed || this.connections.size > 0) return;
+    this.account.memory.delete(this);
+    this.context.onDrained(this);
   }
 
   private logOutcome(target: Endpoint, outcome: ResetReason | "connected"): void {

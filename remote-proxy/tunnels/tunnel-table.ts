@@ -2,10 +2,8 @@ import { createCipher, type PacketCipher } from "../../shared/crypto/cipher.ts";
 import { now } from "../../shared/net/clock.ts";
 import type { SchedulerResources } from "../../shared/scheduling/scheduler.ts";
 import { type Logger, ThrottledLog } from "../../shared/support/log.ts";
-import { formatSize } from "../../shared/support/units.ts";
 import { DEFAULT_LIMITS, type Limits } from "../../shared/transport/limits.ts";
 import type { Route } from "../../shared/transport/route.ts";
-import type { TunnelSnapshot } from "../../shared/transport/stats.ts";
 import {
   DATA_HEADER_BYTES,
   isDataPacket,
@@ -22,6 +20,7 @@ import { EgressPolicy, type PolicyOptions } from "../egress/policy.ts";
 import type { ServerLimits } from "../limits.ts";
 import type { UserStatus } from "../status.ts";
 import { Account } from "../users/account.ts";
+import { DescriptorPool, DescriptorShare } from "../users/descriptors.ts";
 import { Session, type SessionContext } from "./session.ts";
 import type { HostEvents, Ticket, TunnelHost } from "./tunnel-host.ts";
 
@@ -52,16 +51,20 @@ const scratch = new Uint8Array(MAX_PACKET_BYTES);
 /** The tunnels that this process carries, and the tickets that may yet become tunnels. */
 export class TunnelTable implements TunnelHost {
   private readonly sessions = new Map<number, Session>();
+  /** Closed, with connections whose targets have yet to take their last bytes. */
+  private readonly draining = new Set<Session>();
   /** Oldest first. */
   private readonly pending = new Map<number, Pending>();
   private readonly users = new Map<string, { account: Account; sessions: Set<Session> }>();
   private readonly policy: EgressPolicy;
+  private readonly descriptors: DescriptorPool;
   private readonly context: SessionContext;
   private readonly sweeper = setInterval(() => this.sweep(), SWEEP_MS);
 
   constructor(private readonly options: TableOptions) {
     const { limits, tunnelLimits, resources, log } = options;
     this.policy = new EgressPolicy(options.policy);
+    this.descriptors = new DescriptorPool(limits.descriptors);
     this.context = {
       limits,
       tunnelLimits,
@@ -69,6 +72,7 @@ export class TunnelTable implements TunnelHost {
       throttledLog: new ThrottledLog(log),
       destinationLog: options.logDestinations ? log : undefined,
       onClosed: (...args) => this.onClosed(...args),
+      onDrained: (session) => this.draining.delete(session),
     };
   }
 
@@ -96,7 +100,7 @@ export class TunnelTable implements TunnelHost {
 
   status(): UserStatus[] {
     return [...this.users.values()].map(({ account, sessions }) => {
-      const tunnels = observe(account, [...sessions]);
+      const tunnels = [...sessions].map((session) => session.observe());
       return { name: account.name, counters: account.counters, paths: account.pathTotals.totals(), tunnels };
     });
   }
@@ -104,7 +108,7 @@ export class TunnelTable implements TunnelHost {
   close(): void {
     clearInterval(this.sweeper);
     this.pending.clear();
-    for (const session of this.sessions.values()) session.close("shutdown", "");
+    for (const session of [...this.sessions.values(), ...this.draining]) session.abort("shutdown", "");
   }
 
   /** Opens a ticket's tunnel if the packet is under its keys. */
@@ -132,17 +136,16 @@ export class TunnelTable implements TunnelHost {
   }
 
   private newAccount(name: string): Account {
-    const { limits, lookup = createLookup() } = this.options;
-    return new Account(name, new Destinations(this.policy, lookup, limits.userLookups), limits);
+    const descriptors = new DescriptorShare(this.descriptors);
+    const { limits, lookup = createLookup({ descriptors }) } = this.options;
+    return new Account(name, new Destinations(this.policy, lookup, limits.userLookups), descriptors, limits);
   }
 
   private onClosed(session: Session, reason: CloseReason, detail: string, byPeer: boolean): void {
     const { name } = session.account;
     this.sessions.delete(session.id);
-    const siblings = this.users.get(name)?.sessions ?? new Set();
-    // A tunnel that ends between two sweeps counts too.
-    observe(session.account, [...siblings]);
-    siblings.delete(session);
+    this.users.get(name)?.sessions.delete(session);
+    this.draining.add(session);
     this.options.events.onClosed(session.id);
     const message = `${name}: tunnel closed${byPeer ? " by the client" : ""} (${reason}${detail && `: ${detail}`})`;
     const level = reason === "protocol-error" || reason === "limit" || reason === "failed" ? "warn" : "info";
@@ -154,24 +157,7 @@ export class TunnelTable implements TunnelHost {
       if (expiresAt > now()) break;
       this.end(id, "timed-out", "");
     }
-    for (const { account, sessions } of this.users.values()) this.limitMemory(account, [...sessions]);
+    for (const session of this.sessions.values()) session.observe();
+    for (const { account } of this.users.values()) account.memory.enforce();
   }
-
-  private limitMemory(account: Account, sessions: Session[]): void {
-    const limitBytes = this.options.limits.userBufferedBytes;
-    const held = observe(account, sessions).map(({ bufferedBytes }, i) => ({ bufferedBytes, session: sessions[i] }));
-    let totalBytes = held.reduce((sum, { bufferedBytes }) => sum + bufferedBytes, 0);
-    for (const { bufferedBytes, session } of held.sort((a, b) => b.bufferedBytes - a.bufferedBytes)) {
-      if (totalBytes <= limitBytes) return;
-      session.close("limit", `a user's tunnels may hold ${formatSize(limitBytes)}`);
-      totalBytes -= bufferedBytes;
-    }
-  }
-}
-
-/** Takes snapshots of all of a user's tunnels, and brings the totals of their paths up to date. */
-function observe(account: Account, sessions: Session[]): TunnelSnapshot[] {
-  const snapshots = sessions.map((session) => session.snapshot());
-  account.pathTotals.observe(snapshots.flatMap(({ paths }) => paths));
-  return snapshots;
 }

@@ -3,6 +3,8 @@ import { TunnelCounters } from "../../shared/transport/stats.ts";
 import type { StreamHandle, StreamKind } from "../../shared/transport/stream-handle.ts";
 import type { Destinations } from "../egress/destinations.ts";
 import type { ServerLimits } from "../limits.ts";
+import type { DescriptorShare } from "./descriptors.ts";
+import { MemoryLimit, type Tally } from "./memory-limit.ts";
 import { Throttle } from "./throttle.ts";
 import { ThrottledStream } from "./throttled-stream.ts";
 
@@ -10,23 +12,27 @@ import { ThrottledStream } from "./throttled-stream.ts";
 export class Account {
   readonly counters = new TunnelCounters();
   readonly pathTotals = new PathTotals();
+  readonly memory: MemoryLimit;
   private readonly placesLeft: Record<StreamKind, number>;
   private readonly throttles?: { upload: Throttle; download: Throttle };
 
   constructor(
     readonly name: string,
     readonly destinations: Destinations,
-    { userStreams, userAssociations, userBytesPerSecond: rate }: ServerLimits,
+    readonly descriptors: DescriptorShare,
+    { userStreams, userAssociations, userBufferedBytes, userBytesPerSecond: rate }: ServerLimits,
   ) {
+    this.memory = new MemoryLimit(userBufferedBytes);
     this.placesLeft = { tcp: userStreams, udp: userAssociations };
     if (rate > 0) this.throttles = { upload: new Throttle(rate), download: new Throttle(rate) };
   }
 
   /** Takes one of the user's places, and gives the stream at the user's rate. Undefined if there is no place. */
-  admit(stream: StreamHandle): StreamHandle | undefined {
+  admit(stream: StreamHandle, tally: Tally): StreamHandle | undefined {
+    const { throttles } = this;
     if (this.placesLeft[stream.kind] === 0) return undefined;
     this.placesLeft[stream.kind]--;
-    return this.throttles ? new ThrottledStream(stream, this.throttles.upload, this.throttles.download) : stream;
+    return throttles ? new ThrottledStream(stream, throttles.upload, throttles.download, tally) : stream;
   }
 
   release(kind: StreamKind): void {

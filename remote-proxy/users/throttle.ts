@@ -4,15 +4,19 @@ const BURST_MS = 100;
 const MIN_BURST_BYTES = 32 << 10;
 const MIN_WAIT_MS = 5;
 
-/** One direction of a user's rate limit. Streams that wait take turns. */
+/** One direction of a user's rate limit. Datagrams go first, and streams take turns at what they leave. */
 export class Throttle {
+  /** Everything is paid from this, but only streams wait for it. */
   private readonly bucket: TokenBucket;
+  private readonly datagramBucket: TokenBucket;
   private readonly waiters = new Set<() => void>();
   private timer: NodeJS.Timeout | undefined;
   private granting = false;
 
   constructor(bytesPerSecond: number) {
-    this.bucket = new TokenBucket(bytesPerSecond, Math.max(MIN_BURST_BYTES, (bytesPerSecond * BURST_MS) / 1000));
+    const burstBytes = Math.max(MIN_BURST_BYTES, (bytesPerSecond * BURST_MS) / 1000);
+    this.bucket = new TokenBucket(bytesPerSecond, burstBytes);
+    this.datagramBucket = new TokenBucket(bytesPerSecond, burstBytes);
   }
 
   /** Whether a stream may go on. If not, `retry` is called when its turn comes. */
@@ -23,14 +27,17 @@ export class Throttle {
     return false;
   }
 
-  /** Datagrams cannot wait, so they may borrow: a user's download then does not starve their call. */
+  /** Datagrams cannot wait, so they are dropped only if they alone pass the rate, whatever streams have run up. */
   admitDatagram(bytes: number): boolean {
-    if (this.bucket.balance() < -this.bucket.burst) return false;
+    if (this.datagramBucket.balance() <= 0) return false;
+    this.datagramBucket.spend(bytes);
     this.spend(bytes);
     return true;
   }
 
   spend(bytes: number): void {
+    // Brings it up to date, or tokens that it was too full to take would cover these bytes.
+    this.bucket.balance();
     this.bucket.spend(bytes);
   }
 

@@ -1,10 +1,44 @@
 import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
+import type { Tally } from "./memory-limit.ts";
 import type { Throttle } from "./throttle.ts";
 
-/** A large write goes out in pieces, so that a low limit gives a steady flow and short turns. */
+/** A large read or write passes in pieces, so that a low limit gives a steady flow and short turns. */
 const PIECE_BYTES = 16 << 10;
+
+/** Buffers that wait for their turn. Each counts in full until its last piece has gone. */
+class Backlog {
+  private buffers: Uint8Array[] = [];
+
+  constructor(private readonly tally: Tally) {}
+
+  get isEmpty(): boolean {
+    return this.buffers.length === 0;
+  }
+
+  add(bytes: Uint8Array): void {
+    this.buffers.push(bytes);
+    this.tally.bufferedBytes += bytes.buffer.byteLength;
+  }
+
+  /** There must be one. */
+  takePiece(): Uint8Array {
+    const [first] = this.buffers;
+    if (first.length > PIECE_BYTES) {
+      this.buffers[0] = first.subarray(PIECE_BYTES);
+      return first.subarray(0, PIECE_BYTES);
+    }
+    this.buffers.shift();
+    this.tally.bufferedBytes -= first.buffer.byteLength;
+    return first;
+  }
+
+  clear(): void {
+    for (const { buffer } of this.buffers) this.tally.bufferedBytes -= buffer.byteLength;
+    this.buffers = [];
+  }
+}
 
 /** Holds a stream to its user's rate by backpressure, so that the limit costs no packet loss. */
 export class ThrottledStream implements StreamHandle {
@@ -12,7 +46,8 @@ export class ThrottledStream implements StreamHandle {
   readonly kind: StreamKind;
   readonly target: Endpoint;
   listener: StreamListener = {};
-  private held: Uint8Array[] = [];
+  private readonly unread: Backlog;
+  private readonly unsent: Backlog;
   private innerFull = false;
   private ending = false;
 
@@ -20,7 +55,10 @@ export class ThrottledStream implements StreamHandle {
     private readonly inner: StreamHandle,
     private readonly upload: Throttle,
     private readonly download: Throttle,
+    tally: Tally,
   ) {
+    this.unread = new Backlog(tally);
+    this.unsent = new Backlog(tally);
     this.id = inner.id;
     this.kind = inner.kind;
     this.target = inner.target;
@@ -41,7 +79,7 @@ export class ThrottledStream implements StreamHandle {
   }
 
   get ended(): boolean {
-    return this.inner.ended;
+    return this.inner.ended && this.unread.isEmpty;
   }
 
   accept(bound: Endpoint): void {
@@ -50,16 +88,20 @@ export class ThrottledStream implements StreamHandle {
 
   write(bytes: Uint8Array): boolean {
     // The caller only lends them.
-    const copy = new Uint8Array(bytes);
-    for (let at = 0; at < copy.length; at += PIECE_BYTES) this.held.push(copy.subarray(at, at + PIECE_BYTES));
+    this.unsent.add(new Uint8Array(bytes));
     return this.flush();
   }
 
   read(): Uint8Array | undefined {
     if (!this.upload.admit(this.retryRead)) return undefined;
-    const bytes = this.inner.read();
-    if (bytes) this.upload.spend(bytes.length);
-    return bytes;
+    if (this.unread.isEmpty) {
+      const bytes = this.inner.read();
+      if (!bytes) return undefined;
+      this.unread.add(bytes);
+    }
+    const piece = this.unread.takePiece();
+    this.upload.spend(piece.length);
+    return piece;
   }
 
   end(): void {
@@ -84,9 +126,9 @@ export class ThrottledStream implements StreamHandle {
 
   /** True if there is room for more. */
   private flush(): boolean {
-    while (this.held.length > 0) {
+    while (!this.unsent.isEmpty) {
       if (this.innerFull || !this.download.admit(this.retryWrite)) return false;
-      const [piece] = this.held.splice(0, 1);
+      const piece = this.unsent.takePiece();
       this.download.spend(piece.length);
       this.innerFull = !this.inner.write(piece);
     }
@@ -96,7 +138,8 @@ export class ThrottledStream implements StreamHandle {
   }
 
   private drop(): void {
-    this.held = [];
+    this.unread.clear();
+    this.unsent.clear();
     this.upload.cancel(this.retryRead);
     this.download.cancel(this.retryWrite);
   }

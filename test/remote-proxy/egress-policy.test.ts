@@ -108,7 +108,8 @@ describe("an egress rule", () => {
 });
 
 describe("a user's destinations", () => {
-  const resolve = (host, lookup) => new Destinations(policy(), lookup, 8).resolve({ host, port: 80 });
+  const verdictOf = (destinations, target) => new Promise((settle) => destinations.resolve(target, settle));
+  const resolve = (host, lookup) => verdictOf(new Destinations(policy(), lookup, 8), { host, port: 80 });
 
   test.each([
     "2130706433",
@@ -148,15 +149,39 @@ describe("a user's destinations", () => {
     const asked = [];
     const lookup = async (name) => asked.push(name) && [PUBLIC];
     const destinations = new Destinations(policy(), lookup, 8);
-    await Promise.all(["Bücher.test", "bücher.TEST"].map((host) => destinations.resolve({ host, port: 80 })));
-    await destinations.resolve({ host: "xn--bcher-kva.test", port: 443 });
+    await Promise.all(["Bücher.test", "bücher.TEST"].map((host) => verdictOf(destinations, { host, port: 80 })));
+    await verdictOf(destinations, { host: "xn--bcher-kva.test", port: 443 });
     expect(asked).toEqual(["xn--bcher-kva.test"]);
+  });
+
+  test("hold back an early answer that the policy refuses, and judge a late one too", async () => {
+    const verdicts = [];
+    const lookup = async (_, { onEarly }) => {
+      await Promise.resolve().then(() => onEarly(["10.0.0.1"]));
+      return ["10.0.0.1", "::1", PUBLIC6];
+    };
+    new Destinations(policy(), lookup, 8).resolve({ host: "a.test", port: 80 }, (...told) => verdicts.push(told));
+    await expect.poll(() => verdicts).toEqual([[[PUBLIC6], true]]);
+  });
+
+  test("do not keep an answer for which one family went unanswered", async () => {
+    let asked = 0;
+    const lookup = async (_, { onUnanswered }) => {
+      if (++asked > 1) return [PUBLIC, PUBLIC6];
+      onUnanswered();
+      return [PUBLIC6];
+    };
+    const destinations = new Destinations(policy(), lookup, 8);
+    for (const expected of [[PUBLIC6], [PUBLIC, PUBLIC6], [PUBLIC, PUBLIC6]]) {
+      expect(await verdictOf(destinations, { host: "a.test", port: 80 })).toEqual(expected);
+    }
+    expect(asked).toBe(2);
   });
 
   test("refuse at once past the limit on lookups, but still take addresses", async () => {
     const destinations = new Destinations(policy(), () => new Promise(() => {}), 2);
-    for (const host of ["a.test", "b.test"]) void destinations.resolve({ host, port: 80 });
-    expect(await destinations.resolve({ host: "c.test", port: 80 })).toBe("limit");
-    expect(await destinations.resolve({ host: PUBLIC, port: 80 })).toEqual([PUBLIC]);
+    for (const host of ["a.test", "b.test"]) void verdictOf(destinations, { host, port: 80 });
+    expect(await verdictOf(destinations, { host: "c.test", port: 80 })).toBe("limit");
+    expect(await verdictOf(destinations, { host: PUBLIC, port: 80 })).toEqual([PUBLIC]);
   });
 });

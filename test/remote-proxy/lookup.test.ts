@@ -3,8 +3,12 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { expect, onTestFinished, test, vi } from "vitest";
-import { createLookup } from "../../remote-proxy/egress/lookup.ts";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { createLookup, NoDescriptors } from "../../remote-proxy/egress/lookup.ts";
+import { DescriptorPool, DescriptorShare } from "../../remote-proxy/users/descriptors.ts";
+import { startTcpOrigin, startUdpEcho } from "../support/origins.ts";
+import { freePort, until } from "../support/processes.ts";
+import { echoes, hasIpv6, openStream, startServer } from "./support.ts";
 
 const A = 1;
 const AAAA = 28;
@@ -38,9 +42,66 @@ test("a lookup gives both families", async () => {
   expect(await createLookup(sources)("site.test")).toEqual(["127.0.0.9", "::1"]);
 });
 
-test("a name server that ignores AAAA questions still gives the IPv4 address", async () => {
+test("a name server that ignores AAAA questions gives the IPv4 address early, and in the end as all there is", async () => {
   const { sources } = await setUp((_, type) => type === AAAA);
-  expect(await createLookup(sources)("site.test")).toEqual(["127.0.0.9"]);
+  const events = { onEarly: vi.fn(), onUnanswered: vi.fn() };
+  expect(await createLookup(sources)("site.test", events)).toEqual(["127.0.0.9"]);
+  expect(events.onEarly.mock.calls).toEqual([[["127.0.0.9"]]]);
+  expect(events.onUnanswered).toHaveBeenCalled();
+});
+
+describe.runIf(hasIpv6)("while one family's answer is held back", () => {
+  async function setUpClient(heldType) {
+    const { sources, held } = await setUp((_, type) => type === heldType);
+    const lookup = createLookup(sources);
+    let finished = false;
+    const server = await startServer({ lookup: (...args) => lookup(...args).finally(() => (finished = true)) });
+    return { client: await server.connect(), held, isFinished: () => finished };
+  }
+
+  test.each([
+    ["A", A, "::1"],
+    ["AAAA", AAAA, "127.0.0.9"],
+  ])("TCP and UDP do not wait for %s", async (_, heldType, host) => {
+    const { client, isFinished } = await setUpClient(heldType);
+    const [origin, echo] = [await startTcpOrigin(undefined, host), await startUdpEcho(host)];
+    const udp = await openStream(client, { host: "0.0.0.0", port: 0 }, "udp");
+    udp.stream.sendDatagram({ host: "site.test", port: echo.port }, Buffer.from("hello"));
+    await openStream(client, { host: "site.test", port: origin.port });
+    await until(() => udp.datagrams.length > 0);
+    expect(isFinished()).toBe(false);
+  });
+
+  test.each([
+    ["A", A, "127.0.0.9"],
+    ["AAAA", AAAA, "::1"],
+  ])("a late %s joins the dial, and is kept for the next stream", async (_, heldType, host) => {
+    const { client, held } = await setUpClient(heldType);
+    const target = { host: "site.test", port: (await startTcpOrigin(undefined, host)).port };
+    const opening = openStream(client, target);
+    await until(() => held.length > 0);
+    setTimeout(held[0], 400);
+    expect(await echoes(await opening)).toBe(true);
+    expect(await echoes(await openStream(client, target))).toBe(true);
+  });
+
+  test("a refusal does not wait for the lookup to fail", async () => {
+    const { client, isFinished } = await setUpClient(A);
+    expect(await client.open({ host: "site.test", port: await freePort() })).toBe("refused");
+    expect(isFinished()).toBe(false);
+  });
+});
+
+test("a lookup's sockets come out of its user's descriptors, and go back", async () => {
+  const { sources, held } = await setUp(() => true);
+  const pool = new DescriptorPool(6);
+  const lookup = createLookup({ ...sources, descriptors: new DescriptorShare(pool) });
+  const asked = [lookup("a.test"), lookup("b.test")];
+  await expect(lookup("c.test")).rejects.toThrow(NoDescriptors);
+  await until(() => held.length >= 4);
+  for (const answer of held) answer();
+  await Promise.all(asked);
+  expect(pool.free).toBe(6);
 });
 
 test("one user's slow names do not hold up another user's", async () => {

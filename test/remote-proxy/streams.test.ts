@@ -1,15 +1,13 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
-import { networkInterfaces } from "node:os";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { parseEgressRule } from "../../remote-proxy/egress/rules.ts";
 import { openUdp, startTcpOrigin, startUdpEcho } from "../support/origins.ts";
 import { freePort, until } from "../support/processes.ts";
-import { echoes, openStream, startServer } from "./support.ts";
+import { echoes, hasIpv6, openStream, startServer } from "./support.ts";
 
 const UDP = { host: "0.0.0.0", port: 0 };
-const hasIpv6 = Object.values(networkInterfaces()).some((list) => list.some(({ address }) => address === "::1"));
 
 describe("a stream", () => {
   test("carries each half to its end, and tells the address that it came from", async () => {

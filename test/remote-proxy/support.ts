@@ -1,3 +1,4 @@
+import { networkInterfaces } from "node:os";
 import { join } from "node:path";
 import { onTestFinished } from "vitest";
 import { BareClient, LOOPBACK } from "../../bench/scale/bare-client.ts";
@@ -5,6 +6,8 @@ import { startRemoteProxy } from "../../remote-proxy/remote-proxy.ts";
 import { addUser } from "../../remote-proxy/users/users-file.ts";
 import { createLogger } from "../../shared/support/log.ts";
 import { tempDir, until } from "../support/processes.ts";
+
+export const hasIpv6 = Object.values(networkInterfaces()).some((list) => list.some(({ address }) => address === "::1"));
 
 /** A remote proxy in this process, with the users ann and bob. It may dial loopback, and never asks DNS. */
 export async function startServer(options = {}) {

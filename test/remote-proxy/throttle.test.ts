@@ -12,10 +12,10 @@ beforeEach(() => {
 });
 
 /** A stream whose both ends always have more, and always take more. */
-function greedyStream(upload: Throttle, download: Throttle) {
+function greedyStream(upload: Throttle, download: Throttle, readBytes = 1400) {
   const bytes = { up: 0, down: 0 };
   const inner = {
-    read: () => BYTES.subarray(0, 1400),
+    read: () => new Uint8Array(readBytes),
     write(piece) {
       bytes.down += piece.length;
       return true;
@@ -23,18 +23,18 @@ function greedyStream(upload: Throttle, download: Throttle) {
     reset() {},
     sendDatagram: () => true,
   };
-  const stream = new ThrottledStream(inner, upload, download);
+  const stream = new ThrottledStream(inner, upload, download, { bufferedBytes: 0 });
   stream.listener = {
     onWritable() {
       while (stream.write(BYTES));
     },
     onReadable() {
-      while (stream.read()) bytes.up += 1400;
+      for (let piece = stream.read(); piece; piece = stream.read()) bytes.up += piece.length;
     },
   };
   stream.listener.onWritable();
   stream.listener.onReadable();
-  return { stream, bytes };
+  return { stream, inner, bytes };
 }
 
 test.each(["up", "down"])("streams share the %sload rate evenly, and together reach it", (direction) => {
@@ -66,13 +66,40 @@ test.each([
   expect(passedBytes / expectedBytes).toBeCloseTo(1, 1);
 });
 
-test("bytes that wait for their turn are not changed by the writer's next use of its buffer", () => {
+test("at 2 Mbit/s a call passes whole beside an upload that is read in large lumps, and the two keep to the rate", () => {
+  const rate = 250_000;
+  const { stream, inner, bytes } = greedyStream(new Throttle(rate), new Throttle(rate), 128 << 10);
+  let heard = 0;
+  stream.listener.onDatagram = () => heard++;
+  for (let i = 0; i < 1000; i++, vi.advanceTimersByTime(20)) inner.listener.onDatagram(PEER, BYTES.subarray(0, 160));
+  expect(heard).toBe(1000);
+  expect((bytes.up + heard * 160) / 20 / rate).toBeCloseTo(1, 1);
+});
+
+test("a datagram does not wait for what streams have run up", () => {
+  const throttle = new Throttle(250_000);
+  throttle.spend(1_000_000);
+  expect(throttle.admitDatagram(160)).toBe(true);
+});
+
+test("an upload's large lump does not keep the user's other streams waiting for all of it", () => {
+  const throttles = [new Throttle(250_000), new Throttle(250_000)];
+  greedyStream(...throttles, 128 << 10);
+  const { bytes } = greedyStream(...throttles, 100);
+  vi.advanceTimersByTime(150);
+  expect(bytes.up).toBeGreaterThan(0);
+});
+
+test("bytes that wait for their turn are counted, and not changed by the writer's next use of its buffer", () => {
+  const tally = { bufferedBytes: 0 };
   const written = [];
   const inner = { write: (piece) => written.push(Buffer.from(piece)) > 0 };
-  const stream = new ThrottledStream(inner, new Throttle(RATE), new Throttle(RATE));
+  const stream = new ThrottledStream(inner, new Throttle(RATE), new Throttle(RATE), tally);
   const buffer = Buffer.alloc(RATE, 1);
   expect(stream.write(buffer)).toBe(false);
+  expect(tally.bufferedBytes).toBe(RATE);
   buffer.fill(2);
   vi.advanceTimersByTime(2000);
+  expect(tally.bufferedBytes).toBe(0);
   expect(Buffer.concat(written).equals(Buffer.alloc(RATE, 1))).toBe(true);
 });
