@@ -65,7 +65,7 @@ const RESERVED_DESCRIPTORS = 96;
 const STRANGERS_SHARE = 1 / 8;
 
 /** The defaults, lowered so that one user cannot take all the descriptors or memory of a small machine. */
-export function serverLimits(overrides: Partial<ServerLimits> = {}): ServerLimits {
+export function serverLimits(overrides: Partial<ServerLimits> = {}, workers = 1): ServerLimits {
   const defaults = DEFAULT_SERVER_LIMITS;
   const memoryBytes = Math.min(totalmem(), process.constrainedMemory() || Infinity);
   const openFiles = descriptorLimit();
@@ -75,7 +75,8 @@ export function serverLimits(overrides: Partial<ServerLimits> = {}): ServerLimit
     ...defaults,
     strangerConnections,
     descriptors: Math.min(defaults.descriptors, Math.max(openFiles - reserved, openFiles / 4)),
-    userBufferedBytes: Math.min(defaults.userBufferedBytes, memoryBytes / 4),
+    // A user may have this much on every worker.
+    userBufferedBytes: Math.min(defaults.userBufferedBytes, memoryBytes / 4, memoryBytes / 2 / workers),
     ...overrides,
   };
 }

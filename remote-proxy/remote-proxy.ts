@@ -45,7 +45,7 @@ class Server implements RemoteProxy {
   private pool: WorkerPool | undefined;
 
   constructor(private readonly options: RemoteProxyOptions) {
-    this.limits = serverLimits(options.limits);
+    this.limits = serverLimits(options.limits, options.workers);
     this.users = new UserSource(options);
     this.gate = new Gate(this.limits, options.log);
   }

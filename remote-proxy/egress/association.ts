@@ -9,8 +9,8 @@ import { DATAGRAM_OVERHEAD_BYTES, Outlets } from "./outlets.ts";
 /** For datagrams that wait for a name. Past it, more are dropped. */
 const MAX_WAITING_BYTES = 384 << 10;
 /** What the entries of the two tables take on the heap. A name's allows for its length, its addresses and its lookup. */
-const PEER_BYTES = 256;
-const FLOW_BYTES = { address: 384, name: 2048 };
+const PEER_BYTES = 384;
+const FLOW_BYTES = { address: 512, name: 2048 };
 
 /** What is sent to one destination, as the client names it. */
 interface Flow {

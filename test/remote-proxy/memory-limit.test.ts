@@ -1,6 +1,8 @@
 import { Socket } from "node:net";
+import { totalmem } from "node:os";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { pour } from "../../bench/scale/subject.ts";
+import { serverLimits } from "../../remote-proxy/limits.ts";
 import { MemoryLimit } from "../../remote-proxy/users/memory-limit.ts";
 import { drain, openUdp, startTcpOrigin } from "../support/origins.ts";
 import { until } from "../support/processes.ts";
@@ -27,6 +29,10 @@ describe("a user's memory limit", () => {
       const live = holders.filter(({ evict }) => evict.mock.calls.length === 0);
       expect(live.reduce((sum, { bytes }) => sum + bytes, 0)).toBeLessThanOrEqual(1700);
     }
+  });
+
+  test("adds up to at most half of the machine's memory over all the workers", () => {
+    expect(serverLimits({}, 1024).userBufferedBytes * 1024).toBeLessThanOrEqual(totalmem() / 2);
   });
 
   test("measures rarely while it is far off, and only the tunnels that may have grown", () => {
