@@ -35,7 +35,7 @@ export interface ServerLimits {
   dialMs: number;
   /** Destinations of one UDP association. Past it, the one that has been quiet longest is forgotten. */
   associationPeers: number;
-  /** A destination that is quiet for this long is forgotten, and an association that is gives up its sockets. */
+  /** After this long with no datagram, a destination is forgotten, and an association gives up its sockets. */
   associationIdleMs: number;
 }
 

@@ -118,13 +118,19 @@ describe("the last bytes of streams that outlive their tunnels", () => {
     return { stopped };
   }
 
-  test("count towards the user's limit, and are reset past it", async () => {
-    const server = await startServer({ limits: { userBufferedBytes: 8 * Buffer.poolSize, dialMs: 600_000 } });
-    const { stopped } = await strand(server);
-    let how = "";
-    void stopped.then((result) => (how = result.how));
-    for (let i = 0; i < 9 && !how; i++) await strand(server);
-    expect(await until(() => how)).toBe("ECONNRESET");
+  test("count towards the user's limit with the slabs that they keep alive, and are reset past it", async () => {
+    // Large slabs, beside which a live tunnel's own memory is nothing.
+    const { poolSize } = Buffer;
+    onTestFinished(() => {
+      Buffer.poolSize = poolSize;
+    });
+    Buffer.poolSize = 1 << 20;
+    while (Buffer.allocUnsafe(1000).buffer.byteLength < 1 << 20);
+    const server = await startServer({ limits: { userBufferedBytes: 1.5 * (1 << 20), dialMs: 600_000 } });
+    const first = await strand(server);
+    expect(await Promise.race([first.stopped, "open"])).toBe("open");
+    const second = await strand(server);
+    expect((await Promise.race([first.stopped, second.stopped])).how).toBe("ECONNRESET");
   });
 
   test("are reset when the server closes", async () => {
