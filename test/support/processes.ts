@@ -11,6 +11,8 @@ import { afterAll } from "vitest";
 import { formatKey, generateKey } from "../../shared/crypto/keys.ts";
 
 const PLAIT = fileURLToPath(new URL("../../bin/plait.js", import.meta.url));
+/** The Node that runs plait. CI also names one here that is too old for vitest. */
+const NODE = process.env.PLAIT_TEST_NODE || process.execPath;
 const PATIENCE_MS = 90_000;
 
 const cleanups: (() => unknown)[] = [];
@@ -96,17 +98,27 @@ interface PlaitOptions extends ProcessOptions {
   home?: string;
   /** A command to start it under, such as `["prlimit", "--nofile=100"]`. */
   under?: string[];
+  /** The command that stands for `plait`, to run another release or platform. */
+  plait?: string[];
 }
 
 /** Starts the built CLI with a home folder of its own and none of the caller's PLAIT_ settings. */
-export function startPlait(args: string[], { env, input, home = tempDir(), under = [] }: PlaitOptions = {}) {
+export function startPlait(args: string[], options: PlaitOptions = {}) {
+  const { env, input, home = tempDir(), under = [], plait = [NODE, PLAIT] } = options;
   const inherited = Object.entries(process.env).filter(([name]) => !/^(PLAIT_|XDG_|JOURNAL_STREAM)/.test(name));
   const folders = { HOME: home, XDG_CONFIG_HOME: join(home, "config"), XDG_STATE_HOME: join(home, "state") };
-  const [command, ...rest] = [...under, process.execPath, PLAIT, ...args];
+  const [command, ...rest] = [...under, ...plait, ...args];
   return {
     ...startProcess(command, rest, { input, env: { ...Object.fromEntries(inherited), ...folders, ...env } }),
     home,
   };
+}
+
+/** Runs a command of the CLI that must succeed, and returns what it printed. */
+export async function plaitOutput(args: string[], options?: PlaitOptions): Promise<string> {
+  const { status, stdout, stderr } = await startPlait(args, options).exited;
+  if (status !== 0) throw new Error(`plait ${args.join(" ")} ended with status ${status}:\n${stdout}${stderr}`);
+  return stdout;
 }
 
 export function newKeyFile(): string {
@@ -139,7 +151,7 @@ async function startProxy(command: string[], options: ProxyOptions) {
     if (samples.length === 0) throw new Error(`no metric is named ${name}`);
     return samples.reduce((sum, [, value]) => sum + Number(value), 0);
   };
-  return { ...proxy, port, keyFile, adminUrl, metric };
+  return { ...proxy, port, keyFile, admin, adminUrl, metrics, metric };
 }
 
 /** `plait remote` on loopback. Unless `args` are given, it may dial loopback. */
