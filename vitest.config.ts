@@ -1,7 +1,9 @@
 import { defineConfig } from "vitest/config";
 
-/** Suites that need more than Node: other programs, root, or the npm registry. */
-const demanding = ["tools", "netns", "package"];
+/** Suites that need more than Node: other programs, root, git history, or the npm registry. */
+const demanding = ["tools", "netns", "package", "compat", "platforms"];
+/** What a suite fetches or builds once, before its files run. */
+const globalSetups: Record<string, string> = { compat: "test/compat/build-releases.ts" };
 // A guard against hangs, not a measure of speed.
 const timeouts = { testTimeout: 180_000, hookTimeout: 180_000 };
 
@@ -16,7 +18,9 @@ export default defineConfig({
           ...timeouts,
         },
       },
-      ...demanding.map((name) => ({ test: { name, include: [`test/${name}/**/*.test.ts`], ...timeouts } })),
+      ...demanding.map((name) => ({
+        test: { name, include: [`test/${name}/**/*.test.ts`], globalSetup: globalSetups[name], ...timeouts },
+      })),
     ],
   },
 });
