@@ -114,7 +114,9 @@ test("a checkout builds even with --omit=optional", async () => {
   const checkout = tempDir();
   await succeed("git", ["clone", "--quiet", repository, checkout]);
   await npm(checkout, "ci", "--omit=optional");
-  expect((await carryTraffic(join(checkout, "bin/plait.js"))).join("")).toContain("koffi did not load");
+  expect((await carryTraffic(join(checkout, "bin/plait.js"))).join("")).toMatch(
+    /koffi did not load.*Install plait with its optional dependencies/,
+  );
 });
 
 test("the files that the Dockerfile copies are enough to carry traffic", async () => {
