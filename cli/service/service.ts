@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { OptionValues } from "commander";
 import { UsageError, UserError } from "../../shared/support/errors.ts";
-import { packageFile } from "../installation.ts";
+import { lastingPath, packageFile } from "../installation.ts";
 import { type Role, usualConfigPath } from "../options/common.ts";
 import { LOCAL_OPTIONS, requireServer } from "../options/local.ts";
 import { REMOTE_OPTIONS } from "../options/remote.ts";
@@ -17,7 +17,7 @@ type Manager = "systemd" | "launchd" | "termux";
 
 export function installService(role: Role, flags: OptionValues): void {
   const manager = findManager(role, flags);
-  const command = [process.execPath, packageFile("bin/plait.js"), role];
+  const command = [lastingPath(process.execPath), lastingPath(packageFile("bin/plait.js")), role];
   // The system service has a config of its own.
   if (manager !== "systemd" || role === "local") command.push(...userServiceFlags(role, flags));
   finish(serviceOf(manager, role, flags).install(command), flags);
@@ -52,12 +52,12 @@ function findManager(role: Role, flags: OptionValues): Manager {
 }
 
 function serviceOf(manager: Manager, role: Role, flags: OptionValues): Service {
-  if (manager === "termux") return termux(process.env.PREFIX ?? "/data/data/com.termux/files/usr");
+  if (manager === "termux") return termux(process.env.PREFIX);
   if (manager === "launchd") return launchd(role);
   if (role === "local") return systemdLocal();
   // Installed as a project's dependency, plait has its own dependencies beside it and not inside it.
   const packageRoot = resolve(packageFile("")).replace(/(\/node_modules)\/.*/, "$1");
-  return systemdRemote(() => systemFiles(flags), [process.execPath, packageRoot]);
+  return systemdRemote(() => systemFiles(flags), [process.execPath, packageRoot].map(lastingPath));
 }
 
 /** A service does not get this shell's variables, so it is told its files, and they must be enough. */

@@ -2,17 +2,25 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { SCRIPT_MODE, type Service, shellWord, template } from "./plan.ts";
 
+/** As the scripts in deploy/ have it. */
+const USUAL_PREFIX = "/data/data/com.termux/files/usr";
+
 /** The local proxy under termux-services, whose runsvdir starts any new folder in var/service within five seconds. */
-export function termux(prefix: string): Service {
+export function termux(prefix = USUAL_PREFIX): Service {
   const folder = join(prefix, "var/service/plait");
   const bootScript = join(homedir(), ".termux/boot/plait");
-  const script = (write: string, text: string) => ({ write, text, mode: SCRIPT_MODE });
+  const script = (write: string, text: string) => ({
+    write,
+    text: text.replace(`#!${USUAL_PREFIX}`, () => `#!${prefix}`),
+    mode: SCRIPT_MODE,
+  });
   return {
     install(command) {
       const run = template("termux/run").replace("exec plait local", () => `exec ${command.map(shellWord).join(" ")}`);
       return {
         steps: [
           script(join(folder, "log/run"), template("termux/log-run")),
+          script(join(folder, "finish"), template("termux/finish")),
           script(join(folder, "run"), run),
           script(bootScript, template("termux/boot")),
           { run: ["sv", "restart", folder], mayFail: true },

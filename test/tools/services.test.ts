@@ -1,8 +1,9 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { afterEach, expect, test, vi } from "vitest";
-import { run, startPlait, startProcess, tempDir } from "../support/processes.ts";
+import { startTcpOrigin } from "../support/origins.ts";
+import { atEnd, plaitOutput, run, startPlait, startProcess, tempDir, until } from "../support/processes.ts";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const LINK = `plait://127.0.0.1:9/v1/${"ab".repeat(32)}`;
@@ -48,26 +49,88 @@ test("the shell scripts are clean under shellcheck", async () => {
   expect(await run("shellcheck", [...scripts, join(ROOT, ".ci/run")])).toMatchObject({ status: 0, stdout: "" });
 });
 
-test("the Termux service takes the wake lock and starts the proxy, and can be removed", async () => {
+/** Installs the service in a stand-in for Termux, and runs it under the real runsv. */
+async function superviseTermux(config: string) {
   const [home, prefix] = [await joinedHome(), tempDir()];
   const env = { TERMUX_VERSION: "1", PREFIX: prefix };
-  expect((await startPlait(["service", "install", "local"], { home, env }).exited).status).toBe(0);
-  const files = [
-    join(prefix, "var/service/plait/run"),
-    join(prefix, "var/service/plait/log/run"),
-    join(home, ".termux/boot/plait"),
-  ];
-  expect(files.filter(existsSync)).toEqual(files);
+  await plaitOutput(["service", "install", "local"], { home, env });
+  const configPath = join(home, "config/plait/local.toml");
+  const goodConfig = readFileSync(configPath, "utf8");
+  const configure = (lines: string) => writeFileSync(configPath, `${goodConfig}admin = "off"\n${lines}\n`);
+  configure(config);
 
+  const [folder, locks] = [join(prefix, "var/service/plait"), join(prefix, "locks")];
   mkdirSync(join(prefix, "bin"));
-  writeFileSync(join(prefix, "bin/termux-wake-lock"), "#!/bin/sh\necho locked\n", { mode: 0o755 });
-  const bare = { PATH: join(prefix, "bin"), HOME: tempDir(), PLAIT_SOCKS: "0", PLAIT_ADMIN: "off" };
-  const service = startProcess("/bin/sh", [files[0]], { env: bare });
-  await service.waitFor(/^locked\n.*listening/s);
-  expect((await service.stop()).status).toBe(0);
+  symlinkSync("/bin/sh", join(prefix, "bin/sh"));
+  writeFileSync(locks, "");
+  writeFileSync(join(prefix, "bin/termux-wake-lock"), `#!/bin/sh\nprintf L >>${locks}\n`, { mode: 0o755 });
+  const bare = { PATH: `${prefix}/bin:/usr/bin:/bin`, HOME: tempDir(), PREFIX: prefix };
+  const runsv = startProcess("runsv", [folder], { env: bare });
+  atEnd(runsv.stop);
+  const read = (path: string) => (existsSync(path) ? readFileSync(path, "utf8") : "");
+  return {
+    home,
+    env,
+    folder,
+    configure,
+    stop: runsv.stop,
+    locks: () => read(locks).length,
+    log: () => read(join(prefix, "var/log/sv/plait/current")),
+    state: () => read(join(folder, "supervise/stat")).trim(),
+  };
+}
 
-  await startPlait(["service", "uninstall", "local"], { home, env }).exited;
+test.concurrent("the Termux service starts the proxy and takes the wake lock, and can be removed", async () => {
+  const service = await superviseTermux('socks = "0"');
+  await until(() => service.log().includes("listening") && service.locks() === 1, service.log);
+  await service.stop();
+  expect(service.log()).toContain("stopping on SIGTERM");
+
+  const { home, env, folder } = service;
+  const files = [folder, join(home, ".termux/boot/plait")];
+  expect(files.filter(existsSync)).toEqual(files);
+  await plaitOutput(["service", "uninstall", "local"], { home, env });
   expect(files.filter(existsSync)).toEqual([]);
+});
+
+test.concurrent("on a bad config the Termux service says so once, and stays down with no wake lock", async () => {
+  const service = await superviseTermux('fec = "plenty"');
+  await until(() => service.log().includes("sv up plait") && service.state() === "down", service.log);
+  service.configure('socks = "0"');
+  await run("sv", ["up", service.folder]);
+  await until(() => service.log().includes("listening") && service.locks() > 0, service.log);
+  // It ends once all that it has started has, so any lock of the failed start would have been taken by then.
+  await service.stop();
+  expect([service.log().match(/plenty/g).length, service.locks()]).toEqual([1, 1]);
+});
+
+test.concurrent("after any other failure the Termux service pauses, and tries again with no wake lock", async () => {
+  const service = await superviseTermux(`socks = "${(await startTcpOrigin()).port}"`);
+  const failures = () => service.log().match(/^\S+(?= .*already in use)/gm) ?? [];
+  await until(() => failures().length > 1, service.log);
+  const [first, second] = failures().map((stamp) => Date.parse(stamp.replace("_", "T")));
+  expect(second - first).toBeGreaterThanOrEqual(10_000);
+  expect(service.locks()).toBe(0);
+});
+
+test.each([
+  ["Homebrew", "Cellar/node@20/20.1.0_1", "opt/node@20"],
+  ["snap", "snap/node/1234", "snap/node/current"],
+])("a service names a Node from %s by the link that outlasts an upgrade", async (_, versioned, lasting) => {
+  const [root, home] = [tempDir(), await joinedHome()];
+  cpSync(process.execPath, join(root, versioned, "bin/node"));
+  const asOn = (platform) => `data:text/javascript,Object.defineProperty(process,"platform",{value:"${platform}"})`;
+  const planOn = (platform) =>
+    plaitOutput(["service", "install", "local", "--dry-run"], {
+      home,
+      plait: [join(root, versioned, "bin/node"), "--import", asOn(platform), join(ROOT, "bin/plait.js")],
+    });
+  expect(await planOn("darwin")).toContain(`<string>${root}/${versioned}/bin/node</string>`);
+
+  mkdirSync(dirname(join(root, lasting)), { recursive: true });
+  symlinkSync(join(root, versioned), join(root, lasting));
+  expect(await planOn("darwin")).toContain(`<string>${root}/${lasting}/bin/node</string>`);
+  expect(await planOn("linux")).toContain(`ExecStart=${root}/${lasting}/bin/node `);
 });
 
 test("a local service that could not start is not installed", async () => {
