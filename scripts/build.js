@@ -9,7 +9,6 @@ import {
   readFileSync,
   renameSync,
   rmSync,
-  statSync,
   writeFileSync,
 } from "node:fs";
 import { createRequire } from "node:module";
@@ -32,10 +31,12 @@ function publish(path, bytes) {
   renameSync(draft, path);
 }
 
+/** Node 20.0 has no `recursive` option for this. */
 function filesUnder(folder) {
   if (!existsSync(folder)) return [];
-  const isFile = (name) => statSync(join(folder, name), { throwIfNoEntry: false })?.isFile();
-  return readdirSync(folder, { recursive: true }).filter(isFile);
+  return readdirSync(folder, { withFileTypes: true }).flatMap((entry) =>
+    entry.isDirectory() ? filesUnder(join(folder, entry.name)).map((name) => join(entry.name, name)) : entry.name,
+  );
 }
 
 async function assembleKernel() {
@@ -48,8 +49,8 @@ async function assembleKernel() {
 
 /** Emits even when there are type errors, and returns whether there were none. */
 function compile(project) {
-  const manifest = require.resolve("typescript/package.json");
-  const tsc = join(dirname(manifest), require(manifest).bin.tsc);
+  // Not bin/tsc, which only imports this: the first releases of Node 20 cannot load a module with no extension.
+  const tsc = join(dirname(require.resolve("typescript/package.json")), "lib/tsc.js");
   const staging = mkdtempSync(join(tmpdir(), "plait-build-"));
   try {
     const { status } = spawnSync(process.execPath, [tsc, "-p", project, "--outDir", staging], { stdio: "inherit" });
