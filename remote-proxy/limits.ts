@@ -22,8 +22,6 @@ export interface ServerLimits {
   handshakesPerSecond: number;
   /** How long an answered handshake waits for its first data packet. With the rates, this bounds how many wait. */
   pendingMs: number;
-  /** A user's latest inits, whose replays get no answer. */
-  rememberedInits: number;
   /** How long a user's tunnels have to answer a ping when the user runs short of them. */
   rollCallMs: number;
   /** TCP connections that have not yet carried an authentic data packet. Past it, the oldest is closed. */
@@ -50,7 +48,6 @@ export const DEFAULT_SERVER_LIMITS: Readonly<ServerLimits> = {
   userHandshakesPerSecond: 40,
   handshakesPerSecond: 400,
   pendingMs: 10_000,
-  rememberedInits: 4096,
   rollCallMs: 3000,
   strangerConnections: 512,
   strangerMs: 10_000,

@@ -1,7 +1,7 @@
 import type { EmulatedLinks } from "../../local-proxy/admin/api.ts";
 import type { LinkCondition } from "../../local-proxy/admin/report.ts";
 import { type LocalProxy, startLocalProxy } from "../../local-proxy/local-proxy.ts";
-import { createLookup } from "../../remote-proxy/egress/lookup.ts";
+import { createLookup, type Lookup } from "../../remote-proxy/egress/lookup.ts";
 import { startRemoteProxy } from "../../remote-proxy/remote-proxy.ts";
 import { generateKey } from "../../shared/crypto/keys.ts";
 import { createLogger } from "../../shared/support/log.ts";
@@ -40,7 +40,7 @@ export async function setStage({ dashboard }: { dashboard: boolean }): Promise<S
   const site = await startSite();
   const echo = await startEcho();
   const systemLookup = createLookup();
-  const lookup = async (name: string) => (name === SITE_NAME ? [LOOPBACK] : systemLookup(name));
+  const lookup: Lookup = async (name, events) => (name === SITE_NAME ? [LOOPBACK] : systemLookup(name, events));
   const remote = await startRemoteProxy({ log, key, listen: anyPort, allowPrivate: true, lookup });
 
   const emulated = await Promise.all(

@@ -84,5 +84,4 @@ function write({ write: path, text, mode }: FileStep): void {
   const made = mkdirSync(dirname(path), { recursive: true });
   if (made) chmodSync(dirname(path), SCRIPT_MODE);
   writeFileAtomic(path, text, mode);
-  chmodSync(path, mode);
 }

@@ -7,6 +7,7 @@ import {
   type Sample,
 } from "../../shared/metrics/family.ts";
 import { TRAFFIC_FAMILIES } from "../../shared/metrics/traffic.ts";
+import { residentBytes } from "../../shared/net/heap.ts";
 import { printable } from "../../shared/support/printable.ts";
 import { LINK_REASONS, type LinkStatus, type UplinkStatus } from "../uplink/status.ts";
 
@@ -39,6 +40,6 @@ export const LOCAL_FAMILIES: Family<UplinkStatus>[] = [
   }),
   ...forEachPart(PROCESS_FAMILIES, () => {
     const { user, system } = process.cpuUsage();
-    return [[{ residentBytes: process.memoryUsage.rss(), cpuSeconds: (user + system) / 1e6 }, {}]];
+    return [[{ residentBytes: residentBytes(), cpuSeconds: (user + system) / 1e6 }, {}]];
   }),
 ];

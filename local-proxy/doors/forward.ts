@@ -1,5 +1,5 @@
 import { splice } from "../../shared/net/splice.ts";
-import { resetSocket } from "../../shared/net/tcp-socket.ts";
+import { resetOnClose, resetSocket } from "../../shared/net/tcp-socket.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
@@ -21,6 +21,8 @@ function forwardTcp(at: Endpoint, target: Endpoint, context: DoorContext): Promi
       splice(guard.openStream(target, {}), socket);
       return;
     }
+    // A crash before the answer must not read as a whole, empty one.
+    resetOnClose(socket, true);
     // An open may be repeated on a new tunnel, so no data goes with it: the target could get that twice.
     const abandon = (): void => stream.reset("aborted");
     const stream = guard.openStream(target, {

@@ -117,7 +117,11 @@ function total({ tunnels }: Traffic, field: "streams" | "bufferedBytes"): number
 export const TRAFFIC_FAMILIES: Family<Traffic>[] = [
   gauge("plait_tunnels", "Open tunnels.", (traffic) => traffic.tunnels.length),
   gauge("plait_streams", "Open streams.", (traffic) => total(traffic, "streams")),
-  gauge("plait_buffered_bytes", "Stream bytes that wait to be sent or read.", (t) => total(t, "bufferedBytes")),
+  gauge(
+    "plait_buffered_bytes",
+    "Memory under streams, and under all that waits to be sent, acknowledged, decoded or read.",
+    (t) => total(t, "bufferedBytes"),
+  ),
   ...forEachPart(TOTALS, (traffic: Traffic) => [[traffic.counters, {}]]),
   ...forEachPart(PATH_TOTALS, ({ paths }: Traffic) => paths.map((p) => [p.counters, { path: printable(p.name) }])),
   ...forEachPart([PATH_STATE], labelledPaths),
