@@ -64,8 +64,8 @@ export function testTraffic(socksPort: () => number): void {
     const [ends, other] = [await bothEnds(), await bothEnds()];
     ends[first].write("part", () => ends[first].resetAndDestroy());
     expect((await drain(ends[second])).how).toBe("ECONNRESET");
-    other[first].end("whole");
-    expect(await drain(other[second])).toEqual({ bytes: Buffer.from("whole"), how: "end" });
+    const whole = { bytes: Buffer.from("whole"), how: "end" };
+    expect(await Promise.all([other.app, other.target].map((end) => drain(end.end("whole"))))).toEqual([whole, whole]);
   });
 
   test("a closed port is reported as refused", async () => {
