@@ -43,6 +43,9 @@ export async function startSite(): Promise<Site> {
   return {
     url: `http://${SITE_NAME}:${boundPort(server)}`,
     sha256: createHash("sha256").update(file).digest("hex"),
-    close: () => server.close().closeAllConnections(),
+    close() {
+      server.close();
+      server.closeAllConnections();
+    },
   };
 }
