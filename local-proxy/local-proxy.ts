@@ -7,7 +7,7 @@ import { openForward } from "./doors/forward.ts";
 import type { Forward } from "./doors/forward-spec.ts";
 import { openProxyPort } from "./doors/proxy-port.ts";
 import { SocketBudget } from "./doors/socket-budget.ts";
-import { isLoopback } from "./uplink/links/interfaces.ts";
+import { isLoopback } from "./uplink/links/addresses.ts";
 import { Uplink, type UplinkOptions } from "./uplink/uplink.ts";
 
 export interface LocalProxyOptions {

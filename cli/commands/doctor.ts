@@ -17,6 +17,7 @@ async function run(flags: OptionValues): Promise<void> {
   const examination = await examine({
     ...server,
     paths: config.path,
+    excludedPaths: config.excludePath,
     stateDir: config.stateDir,
     log: daemonLogger(config),
   });

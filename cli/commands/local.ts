@@ -19,7 +19,14 @@ async function run(flags: OptionValues): Promise<void> {
     const resources = startSchedulerResources({ stateDir, log });
     const proxy = await startLocalProxy({
       log,
-      uplink: { ...server, paths: config.path, settings: settingsOf(config), stateDir, resources },
+      uplink: {
+        ...server,
+        paths: config.path,
+        excludedPaths: config.excludePath,
+        settings: settingsOf(config),
+        stateDir,
+        resources,
+      },
       socks,
       credentials,
       openProxy,
@@ -31,8 +38,8 @@ async function run(flags: OptionValues): Promise<void> {
     return {
       reload() {
         const latest = loadLocalConfig(flags);
-        proxy.uplink.setPaths(latest.path);
-        warnOfRestart(log, config, latest, ["path"]);
+        proxy.uplink.setPaths(latest.path, latest.excludePath);
+        warnOfRestart(log, config, latest, ["path", "excludePath"]);
       },
       async close() {
         await proxy.close();

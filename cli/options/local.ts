@@ -1,3 +1,4 @@
+import { isIP } from "node:net";
 import type { OptionValues } from "commander";
 import { parseForward } from "../../local-proxy/doors/forward-spec.ts";
 import { checkPathSpecs, type PathSpec, parsePathSpec } from "../../local-proxy/uplink/links/path-spec.ts";
@@ -38,6 +39,11 @@ export const LOCAL_OPTIONS = {
     `${SOCKS.host}:${SOCKS.port}`,
   ),
   path: pathOption(),
+  excludePath: repeated(
+    "PATTERN",
+    "an interface to leave out when no --path is given; * and ? are wildcards",
+    parsePattern,
+  ),
   scheduler: single("NAME", SCHEDULER_NAMES.join(", "), oneOf(SCHEDULER_NAMES), DEFAULT_SETTINGS.scheduler),
   fec: single(
     "auto|off|N",
@@ -96,7 +102,7 @@ export function credentialsOf({
 }
 
 function pathOption(): Option<PathSpec[]> {
-  const help = "a link to use, instead of every usable one; add ,backup ,limit=20mbit or ,quota=10GB/month";
+  const help = "a link to use, instead of every usable one; add ,backup ,tcp ,udp ,limit=20mbit or ,quota=10GB/month";
   const option = repeated("INTERFACE|ADDRESS", help, parsePathSpec);
   return {
     ...option,
@@ -106,6 +112,12 @@ function pathOption(): Option<PathSpec[]> {
       return specs;
     },
   };
+}
+
+function parsePattern(text: string): string {
+  if (text.includes(",")) throw new UsageError(`"${text}" has a comma. Give each pattern an --exclude-path of its own`);
+  if (isIP(text)) throw new UsageError(`"${text}" is an address. Give the interface's name, such as eth1 or 'vpn*'`);
+  return text;
 }
 
 function parseCredential(text: string): string {

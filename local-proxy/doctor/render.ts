@@ -11,6 +11,7 @@ const OUTCOMES: Record<Trial["outcome"], string> = {
   works: "yes",
   "no-reply": "no",
   refused: "refused",
+  "too-narrow": "small packets only",
   "no-data": "handshake only",
 };
 

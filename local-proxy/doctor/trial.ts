@@ -1,3 +1,4 @@
+import { isIPv4 } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { now } from "../../shared/net/clock.ts";
 import type { PacketHandler, SocketRoute } from "../../shared/net/socket-route.ts";
@@ -5,9 +6,12 @@ import { TunnelDriver } from "../../shared/net/tunnel-driver.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Refusal } from "../../shared/wire/handshake.ts";
 import { type Answer, HandshakeAttempt } from "../uplink/connect/handshake-attempt.ts";
-import { type Lookup, ServerName } from "../uplink/connect/server-name.ts";
-import type { Leg } from "../uplink/links/interfaces.ts";
+import type { NameSources, ServerName } from "../uplink/dns/server-name.ts";
+import type { Leg } from "../uplink/links/legs.ts";
 import type { Link } from "../uplink/links/link.ts";
+import type { Carrier } from "../uplink/links/path-spec.ts";
+import { TunnelPath } from "../uplink/paths/tunnel-path.ts";
+import { lookUpEverywhere } from "./name-check.ts";
 
 const PATIENCE_MS = 3000;
 const REPEAT_MS = 250;
@@ -15,21 +19,22 @@ const LOOK_MS = 20;
 /** The search for the MTU is over when the path has sent nothing for this long, beyond a few round trips. */
 const QUIET_MS = 300;
 const MAX_SEARCH_MS = 10_000;
-
-type Carrier = "udp" | "tcp";
+/** The server gives up on a size after six probes, and the base size is not the first that it tries. */
+const NARROW_MISSING_PACKETS = 12;
 
 /** How far one carrier got over one link. `observed` is the address that the server saw. */
 export type Trial =
   | { outcome: "no-reply" }
   | { outcome: "refused"; refusal: Refusal; observed: string }
   | { outcome: "no-data"; target: Endpoint; observed: string }
+  | { outcome: "too-narrow"; observed: string }
   | { outcome: "works"; rttMs: number; mtuBytes: number; observed: string };
 
 export interface TrialSetting {
   link: Link;
   server: ServerName;
   key: Uint8Array;
-  lookup: Lookup;
+  names: NameSources;
 }
 
 /** Opens a real tunnel over one link and carrier, measures it, and closes it. */
@@ -40,11 +45,11 @@ export async function runTrial(setting: TrialSetting, carrier: Carrier): Promise
   const observed = answer.welcome.observed.host;
   if (refusal) return { outcome: "refused", refusal, observed };
   const target = { host: redirect?.host || answer.leg.target.host, port: redirect?.port ?? answer.leg.target.port };
-  const destination = new ServerName(target, setting.lookup);
-  await destination.refresh(now(), 0);
+  const destination = await lookUpEverywhere(target, setting.names, () => [setting.link]);
   const legs = setting.link.legsTo(destination.addresses);
   const leg = legs.find(({ source }) => source.host === answer.leg.source.host) ?? legs[0];
   const measured = leg && (await measure(answer, leg));
+  if (measured === "too-narrow") return { outcome: measured, observed };
   return measured ? { outcome: "works", ...measured, observed } : { outcome: "no-data", target, observed };
 }
 
@@ -62,7 +67,10 @@ async function shakeHands({ link, server, key }: TrialSetting, carrier: Carrier)
   return answer;
 }
 
-async function measure(answer: Answer, leg: Leg): Promise<{ rttMs: number; mtuBytes: number } | undefined> {
+async function measure(
+  answer: Answer,
+  leg: Leg,
+): Promise<{ rttMs: number; mtuBytes: number } | "too-narrow" | undefined> {
   const { welcome, keys, link } = answer;
   const driver = new TunnelDriver({
     role: "local",
@@ -72,25 +80,33 @@ async function measure(answer: Answer, leg: Leg): Promise<{ rttMs: number; mtuBy
     random: Math.random,
     events: {},
   });
-  const line = await connect(answer, leg, (packet, route) => driver.receive(packet, route));
+  let path: TunnelPath | undefined;
+  const line = await connect(answer, leg, (packet, route) => {
+    if (driver.receive(packet, route)) path?.onArrived(packet);
+  });
   try {
     if (!line) return undefined;
-    driver.tunnel.addPath(line.route, { ...link.config, backup: false }, now());
-    const path = () => driver.tunnel.snapshot().paths.at(0);
-    if (!(await within(PATIENCE_MS, () => path()?.state === "active"))) return undefined;
+    path = new TunnelPath(driver.tunnel, link, line.route);
+    driver.tunnel.updatePath(path.id, { ...link.config, backup: false });
+    if (!(await within(PATIENCE_MS, () => path?.snapshot()?.state === "active"))) return undefined;
     // The first round trip has the connection's setting up in it.
     driver.tunnel.probe();
     for (let sent = -1, endAt = now() + MAX_SEARCH_MS; now() < endAt; ) {
-      const { counters, rttMs = 0 } = path() ?? {};
+      const { counters, rttMs = 0 } = path.snapshot() ?? {};
       if (!counters || counters.sentPackets === sent) break;
       sent = counters.sentPackets;
       await sleep(QUIET_MS + 2 * rttMs);
     }
-    const measured = path();
-    if (measured) link.count(measured.counters)();
+    const measured = path.snapshot();
+    const { arrivals } = path;
+    // An IPv6 link of just the base size loses every probe that the first release sends.
+    const isNarrowHere =
+      isIPv4(leg.target.host) && !arrivals.hasPassedBase && arrivals.missingPackets >= NARROW_MISSING_PACKETS;
+    if (path.tooNarrow || isNarrowHere) return "too-narrow";
     return measured && { rttMs: measured.minRttMs, mtuBytes: measured.mtuBytes };
   } finally {
     driver.close("shutdown");
+    path?.remove();
     await line?.close();
   }
 }

@@ -1,7 +1,7 @@
 import { UsageError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import { isLoopback } from "../uplink/links/interfaces.ts";
+import { isLoopback } from "../uplink/links/addresses.ts";
 import type { Door, DoorContext } from "./door.ts";
 import { serveHttp } from "./http/session.ts";
 import { listenTcp, openDoor } from "./ports.ts";

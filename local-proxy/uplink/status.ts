@@ -19,6 +19,7 @@ export const LINK_REASONS = [
   "no-reply",
   "refused",
   "silent",
+  "small-mtu",
 ] as const;
 export type LinkReason = (typeof LINK_REASONS)[number];
 

@@ -3,7 +3,6 @@ import { reportMissingAddons } from "../../shared/net/addons.ts";
 import { Alarm, now } from "../../shared/net/clock.ts";
 import type { SchedulerResources } from "../../shared/scheduling/scheduler.ts";
 import { UserError } from "../../shared/support/errors.ts";
-import { formatHostPort } from "../../shared/support/host-port.ts";
 import { type Logger, printable, ThrottledLog } from "../../shared/support/log.ts";
 import type { Limits } from "../../shared/transport/limits.ts";
 import { TunnelCounters } from "../../shared/transport/stats.ts";
@@ -13,7 +12,8 @@ import type { CloseReason } from "../../shared/wire/reasons.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import { Connector } from "./connect/connector.ts";
 import type { Answer } from "./connect/handshake-attempt.ts";
-import { type Lookup, ServerName, systemLookup } from "./connect/server-name.ts";
+import { nameSourcesOf } from "./dns/name-sources.ts";
+import { type Lookup, type NameSources, ServerName } from "./dns/server-name.ts";
 import { watchInterfaces } from "./links/interface-watcher.ts";
 import type { InterfaceList } from "./links/interfaces.ts";
 import { LinkTable } from "./links/link-table.ts";
@@ -21,7 +21,7 @@ import { checkPathSpecs, type PathSpec } from "./links/path-spec.ts";
 import { Quotas } from "./metering/quotas.ts";
 import { LiveTunnel } from "./paths/live-tunnel.ts";
 import { SleepDetector } from "./paths/sleep-detector.ts";
-import { CLOSINGS, NO_LINKS, UNLISTED } from "./report/explanations.ts";
+import { CLOSINGS, describeServer, NO_LINKS, UNLISTED } from "./report/explanations.ts";
 import { LinkReporter } from "./report/link-reporter.ts";
 import type { LinkEvent, UplinkStatus } from "./status.ts";
 import { OPEN_WAIT_MS, WaitingStreams } from "./waiting-stream.ts";
@@ -33,8 +33,10 @@ export interface UplinkOptions {
   log: Logger;
   /** With none, every usable interface. */
   paths?: readonly PathSpec[];
+  /** Patterns of interfaces to leave out when there are no `paths`. */
+  excludedPaths?: readonly string[];
   settings?: Settings;
-  /** Where the usage of links with a quota is kept. */
+  /** Where the usage of links with a quota is kept, and the addresses at which the servers have answered. */
   stateDir?: string;
   resources?: SchedulerResources;
   limits?: Partial<Limits>;
@@ -45,7 +47,7 @@ export interface UplinkOptions {
 
 /**
  * The local proxy's way to the remote one: it keeps a tunnel up over whatever links there are. Events only note what
- * happened and wake it. All deciding is in `review`, which sets one alarm, and none while all is well.
+ * happened and wake it. All deciding is in `review`, which sets one alarm.
  */
 export class Uplink {
   private settings: Settings;
@@ -60,6 +62,7 @@ export class Uplink {
   private readonly alarm = new Alarm(() => this.review());
   private readonly table: LinkTable;
   private readonly quotas: Quotas;
+  private readonly names: NameSources;
   private readonly connector: Connector;
   private readonly reporter: LinkReporter;
   private readonly throttled: ThrottledLog;
@@ -67,14 +70,19 @@ export class Uplink {
 
   /** Starts at once. Trouble with the network is logged and outlasted, never thrown. */
   constructor(private readonly options: UplinkOptions) {
-    const { remotes, key, log, paths = [], lookup = systemLookup } = options;
+    const { remotes, key, log, paths = [] } = options;
     checkPathSpecs(paths);
     reportMissingAddons(log, "local");
     this.settings = options.settings ?? DEFAULT_SETTINGS;
-    this.table = new LinkTable(paths, options.listInterfaces ?? networkInterfaces);
+    this.table = new LinkTable(paths, options.listInterfaces ?? networkInterfaces, options.excludedPaths);
     this.quotas = new Quotas(options.stateDir, log);
-    const servers = remotes.map((remote) => new ServerName(remote, lookup));
-    this.connector = new Connector(key, servers, { onWelcome: (answer) => this.onWelcome(answer), wake: this.wake });
+    this.names = nameSourcesOf(options);
+    const servers = remotes.map((remote) => new ServerName(remote, this.names));
+    this.connector = new Connector(key, servers, {
+      onWelcome: (answer) => this.onWelcome(answer),
+      outwardLinks: () => this.table.outward,
+      wake: this.wake,
+    });
     this.reporter = new LinkReporter(log, this.connector);
     this.throttled = new ThrottledLog(log);
     this.stopWatching = watchInterfaces(() => this.refreshLinks());
@@ -105,9 +113,10 @@ export class Uplink {
   }
 
   /** Links that stay keep their paths, and streams carry on. */
-  setPaths(paths: readonly PathSpec[]): void {
+  setPaths(paths: readonly PathSpec[], excluded = this.table.excluded): void {
     checkPathSpecs(paths);
     this.table.specs = paths;
+    this.table.excluded = excluded;
     this.refreshLinks();
   }
 
@@ -247,10 +256,10 @@ export class Uplink {
   }
 
   private startTunnel(answer: Answer): void {
-    const { limits, resources, log, lookup = systemLookup } = this.options;
+    const { limits, resources, log } = this.options;
     const live: LiveTunnel = new LiveTunnel(answer, {
       tunnel: { settings: this.settings, counters: this.counters, limits, resources },
-      lookup,
+      nameOf: (endpoint) => new ServerName(endpoint, this.names),
       wake: this.wake,
       onPacket: (link) => {
         if (this.quotas.isDue(link)) this.wake();
@@ -267,7 +276,7 @@ export class Uplink {
     this.tunnelsOpened++;
     this.connector.settle(now());
     this.waiting.attach(live.tunnel);
-    log.info(`connected to ${formatHostPort(answer.server.endpoint)}`);
+    log.info(`connected to ${describeServer(answer.server, [answer.leg.target])}`);
   }
 
   private async endTunnel(reason: CloseReason): Promise<void> {

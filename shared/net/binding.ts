@@ -8,13 +8,18 @@ import {
   IPV6_V6ONLY,
   type Libc,
   lastError,
+  libc,
+  localHostOf,
   makeSocket,
   SO_BINDTODEVICE,
   SO_REUSEADDR,
   SOCK_DGRAM,
   setOption,
   socketAddress,
+  TCP_MAXSEG,
 } from "./libc.ts";
+
+const DISCARD_PORT = 9;
 
 /** A socket's own end. */
 export interface Binding {
@@ -28,20 +33,41 @@ export interface Binding {
   onPinRefused?(error: Error): void;
   /** Lets sockets for single addresses share the port with a wildcard one. All of them need it. */
   reuseAddr?: boolean;
+  /** For TCP: the largest segment, in both directions. Ignored without `libc`. */
+  segmentBytes?: number;
 }
 
 /** A descriptor that is bound and pinned, for Node to adopt. */
 export function boundSocket(calls: Libc, type: number, binding: Binding): number {
-  const { host, port = 0, device, reuseAddr } = binding;
+  const { host, port = 0, device, reuseAddr, segmentBytes } = binding;
   const isV6 = isIPv6(host);
   return makeSocket(calls, isV6 ? AF_INET6 : AF_INET, type, (fd) => {
     if (isV6) setOption(fd, IPV6_V6ONLY, 1);
     if (reuseAddr) setOption(fd, SO_REUSEADDR, 1);
+    if (segmentBytes) setOption(fd, TCP_MAXSEG, segmentBytes);
     const refusal = device === undefined ? undefined : pin(calls, fd, device, type === SOCK_DGRAM, isV6);
     if (refusal) binding.onPinRefused?.(refusal);
     const address = socketAddress(host, port);
     if (calls.bind(fd, address, address.length) < 0) throw lastError(calls, "bind");
   });
+}
+
+/**
+ * The address from which the kernel would reach `target` through `device`. Undefined if it has no such route, and
+ * without `libc`. Connecting a UDP socket sends nothing.
+ */
+export function sourceTowards(device: string, target: string): string | undefined {
+  if (!libc) return undefined;
+  let fd: number | undefined;
+  try {
+    fd = boundSocket(libc, SOCK_DGRAM, { host: isIPv6(target) ? "::" : "0.0.0.0", device });
+    const address = socketAddress(target, DISCARD_PORT);
+    return libc.connect(fd, address, address.length) < 0 ? undefined : localHostOf(libc, fd);
+  } catch {
+    return undefined;
+  } finally {
+    if (fd !== undefined) libc.close(fd);
+  }
 }
 
 /** Binding to an address is not enough on Linux, which would still send through the default route. */

@@ -24,6 +24,7 @@ export const IP_UNICAST_IF: SocketOption = [0, 50];
 export const IPV6_MTU_DISCOVER: SocketOption = [41, 23];
 export const IPV6_V6ONLY: SocketOption = [41, 26];
 export const IPV6_UNICAST_IF: SocketOption = [41, 76];
+export const TCP_MAXSEG: SocketOption = [6, 2];
 export const TCP_NOTSENT_LOWAT: SocketOption = [6, 25];
 export const UDP_SEGMENT: SocketOption = [17, 103];
 export const UDP_GRO: SocketOption = [17, 104];
@@ -67,6 +68,9 @@ function bindCalls(koffi: Koffi) {
     close: library.func<(fd: number) => number>("int close(int)"),
     bind: library.func<Addressing>("int bind(int, void *, uint32_t)"),
     connect: library.func<Addressing>("int connect(int, void *, uint32_t)"),
+    getsockname: library.func<(fd: number, address: Bytes, length: Bytes) => number>(
+      "int getsockname(int, void *, void *)",
+    ),
     read: library.func<(fd: number, into: Bytes, length: number) => number>("long read(int, void *, size_t)"),
     interfaceIndex: library.func<(name: string) => number>("unsigned int if_nametoindex(const char *)"),
     setsockopt: library.func<(fd: number, level: number, name: number, value: Bytes, length: number) => number>(
@@ -153,4 +157,12 @@ export function socketAddress(host: string, port: number): Uint8Array {
   const result = new Uint8Array(view.buffer);
   result.set(bytes, isV4 ? 4 : 8);
   return result;
+}
+
+/** The address that a socket is bound to. */
+export function localHostOf(calls: Libc, fd: number): string {
+  const address = new Uint8Array(28);
+  if (calls.getsockname(fd, address, Uint32Array.of(address.length)) < 0) throw lastError(calls, "getsockname");
+  const isV4 = new DataView(address.buffer).getUint16(0, LITTLE_ENDIAN) === AF_INET;
+  return ipaddr.fromByteArray([...(isV4 ? address.subarray(4, 8) : address.subarray(8, 24))]).toString();
 }

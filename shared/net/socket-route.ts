@@ -1,14 +1,16 @@
 /** The way out: the transport's packets are gathered into runs, and each run costs one system call. */
+import type { MtuRoute } from "../transport/paths/mtu.ts";
 import type { Route, Transmit } from "../transport/route.ts";
 import type { Endpoint } from "../wire/endpoint.ts";
 
 /** A route that a real socket stands behind. Sending never throws: a packet that cannot go is lost. */
-export abstract class SocketRoute implements Route, Endpoint {
+export abstract class SocketRoute implements MtuRoute, Endpoint {
   abstract readonly key: string;
   abstract readonly host: string;
   abstract readonly port: number;
   abstract readonly carrier: "udp" | "tcp";
   abstract readonly overheadBytes: number;
+  onTooNarrow: MtuRoute["onTooNarrow"];
 
   /** Sends packets that lie end to end, all of `packetBytes` but perhaps the last. `run` is borrowed. */
   abstract sendRun(run: Uint8Array, packetBytes: number): void;

@@ -33,10 +33,36 @@ const { EINVAL, EIO, EMSGSIZE } = constants.errno;
 
 let socketCount = 0;
 
+/** Node's own socket, pinned where that can be done. Rejects with a system error such as EADDRINUSE. */
+export async function bindDatagramSocket(
+  binding: Binding,
+): Promise<{ socket: SocketAsPromised; fd: number | undefined }> {
+  const isV6 = isIPv6(binding.host);
+  const fd = libc && boundSocket(libc, SOCK_DGRAM, binding);
+  const socket = DgramAsPromised.createSocket({
+    type: isV6 ? "udp6" : "udp4",
+    ipv6Only: isV6,
+    reuseAddr: binding.reuseAddr,
+    // Every host here is an address already. Node's own lookup would put off each send by a tick.
+    lookup: (host, _options, done) => done(null, host, isV6 ? 6 : 4),
+  });
+  try {
+    await socket.bind({ fd, address: binding.host, port: binding.port ?? 0, exclusive: true });
+  } catch (error) {
+    await socket.close();
+    throw error;
+  }
+  return { socket, fd };
+}
+
 /** A UDP socket that speaks in packets and routes. On Linux it sends with GSO and receives with GRO. */
 export class UdpSocket {
   /** Why the last send failed, as a positive errno, or 0 if it did not. Known only with `libc`. */
   sendErrno = 0;
+  /** Hears of each run that is sent. */
+  onSend: ((runBytes: number, packetBytes: number) => void) | undefined;
+  /** Don't-fragment could not be set. */
+  mayFragment = true;
   readonly address: Endpoint;
   readonly id = ++socketCount;
   private readonly routes = new Map<string, UdpRoute>();
@@ -46,21 +72,7 @@ export class UdpSocket {
 
   /** Rejects with a system error such as EADDRINUSE. */
   static async open(binding: Binding, onPacket: PacketHandler): Promise<UdpSocket> {
-    const isV6 = isIPv6(binding.host);
-    const fd = libc && boundSocket(libc, SOCK_DGRAM, binding);
-    const socket = DgramAsPromised.createSocket({
-      type: isV6 ? "udp6" : "udp4",
-      ipv6Only: isV6,
-      reuseAddr: binding.reuseAddr,
-      // Every host here is an address already. Node's own lookup would put off each send by a tick.
-      lookup: (host, _options, done) => done(null, host, isV6 ? 6 : 4),
-    });
-    try {
-      await socket.bind({ fd, address: binding.host, port: binding.port ?? 0, exclusive: true });
-    } catch (error) {
-      await socket.close();
-      throw error;
-    }
+    const { socket, fd } = await bindDatagramSocket(binding);
     return new UdpSocket(socket, fd, binding, onPacket);
   }
 
@@ -102,6 +114,7 @@ export class UdpSocket {
   /** For routes. */
   sendRun(route: UdpRoute, run: Uint8Array, packetBytes: number): void {
     if (this.closing) return;
+    this.onSend?.(run.length, packetBytes);
     const isRun = run.length > packetBytes;
     if (isRun && this.segmenting && this.sendSegmented(route, run, packetBytes)) return;
     const refusal = this.sendErrno;
@@ -155,7 +168,7 @@ export class UdpSocket {
   private tune(fd: number, { host, reuseAddr }: Binding): void {
     // libuv turns this on for every descriptor that it adopts.
     setOption(fd, SO_REUSEADDR, reuseAddr ? 1 : 0);
-    setOption(fd, isIPv6(host) ? IPV6_MTU_DISCOVER : IP_MTU_DISCOVER, PMTUDISC_PROBE);
+    this.mayFragment = !setOption(fd, isIPv6(host) ? IPV6_MTU_DISCOVER : IP_MTU_DISCOVER, PMTUDISC_PROBE);
     setOption(fd, SO_RCVBUFFORCE, BUFFER_BYTES);
     setOption(fd, SO_SNDBUFFORCE, BUFFER_BYTES);
     setOption(fd, UDP_GRO, 1);
@@ -176,6 +189,10 @@ class UdpRoute extends SocketRoute {
   ) {
     super();
     this.overheadBytes = host.includes(":") ? 48 : 28;
+  }
+
+  get mayFragment(): boolean {
+    return this.socket.mayFragment;
   }
 
   /** Made at the first send, so that a stranger who gets no answer costs little. */

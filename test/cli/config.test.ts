@@ -24,6 +24,7 @@ const SAMPLES = {
   keyFile: "/key",
   socks: "127.0.0.1:1",
   path: "lte0,backup",
+  excludePath: "vpn*",
   scheduler: "min-rtt",
   fec: "8",
   congestion: "olia",

@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { Connector } from "../../local-proxy/uplink/connect/connector.ts";
 import { HandshakeSchedule } from "../../local-proxy/uplink/connect/handshake-schedule.ts";
-import { ServerName } from "../../local-proxy/uplink/connect/server-name.ts";
+import { ServerName } from "../../local-proxy/uplink/dns/server-name.ts";
 import { Link } from "../../local-proxy/uplink/links/link.ts";
 import { RetrySchedule } from "../../local-proxy/uplink/paths/retry-schedule.ts";
 import { TunnelWatch } from "../../local-proxy/uplink/paths/tunnel-watch.ts";
@@ -12,59 +12,79 @@ function longestGap(times: number[]) {
   return Math.max(...times.slice(1).map((time, index) => time - times[index]));
 }
 
-describe("a link's recovery", () => {
+describe("a link's retries", () => {
   /** Carries out each remedy on a link where nothing answers. Returns the times of each kind. */
-  function run(recovery: RetrySchedule, fromMs: number, untilMs: number, busy = true) {
+  function run(retries: RetrySchedule, fromMs: number, untilMs: number, busy = true) {
     const times = { "renew-udp": [], "dial-tcp": [], "drop-tcp": [] };
-    for (let now = fromMs, next = recovery.next(busy); next.at <= untilMs; next = recovery.next(busy)) {
+    for (let now = fromMs, next = retries.next(busy); next.at <= untilMs; next = retries.next(busy)) {
       now = Math.max(now, next.at);
       times[next.remedy].push(now);
-      if (next.remedy === "renew-udp") recovery.onRenewed(now);
-      else recovery.onTcp(next.remedy === "dial-tcp" ? "dialling" : "none", now);
+      if (next.remedy === "renew-udp") retries.onRenewed(now);
+      else retries.onTcp(next.remedy === "dial-tcp" ? "dialling" : "none", now);
     }
     return times;
   }
 
   test("does nothing, and sets no timer, while UDP answers", () => {
-    const recovery = new RetrySchedule(0, true);
-    recovery.onUdp(true, 50);
-    expect(recovery.next(true).at).toBe(Infinity);
+    const retries = new RetrySchedule(0);
+    retries.onUdp(true, 50);
+    expect(retries.next(true).at).toBe(Infinity);
   });
 
   test("tries TCP a second after UDP falls silent, and a fresh socket after two", () => {
-    const recovery = new RetrySchedule(0, true);
-    recovery.onUdp(true, 50);
-    recovery.onUdp(false, 60_000);
-    expect(run(recovery, 60_000, 62_500)).toMatchObject({ "dial-tcp": [61_000], "renew-udp": [62_000] });
+    const retries = new RetrySchedule(0);
+    retries.onUdp(true, 50);
+    retries.onUdp(false, 60_000);
+    expect(run(retries, 60_000, 62_500)).toMatchObject({ "dial-tcp": [61_000], "renew-udp": [62_000] });
   });
 
   test("tries TCP at once if only TCP carried the handshake, and never on an emulated link", () => {
-    expect(new RetrySchedule(500, true, true).next(true)).toEqual({ remedy: "dial-tcp", at: 500 });
-    expect(run(new RetrySchedule(0, false), 0, HOUR_MS)["dial-tcp"]).toEqual([]);
+    expect(new RetrySchedule(500, true).next(true)).toEqual({ remedy: "dial-tcp", at: 500 });
+    expect(
+      run(Object.assign(new RetrySchedule(0), { plan: { udp: true, tcp: "never" } }), 0, HOUR_MS)["dial-tcp"],
+    ).toEqual([]);
   });
 
   test("keeps trying every few seconds while streams want the link, and once a minute while none does", () => {
-    const [busy, idle] = [true, false].map((isBusy) => run(new RetrySchedule(0, true), 0, HOUR_MS, isBusy));
+    const [busy, idle] = [true, false].map((isBusy) => run(new RetrySchedule(0), 0, HOUR_MS, isBusy));
     expect([longestGap(busy["dial-tcp"]), longestGap(busy["renew-udp"])]).toEqual([2000, 8000]);
     expect(idle["dial-tcp"].length + idle["renew-udp"].length).toBeLessThan(130);
   });
 
   test("keeps a TCP path that works until UDP has answered for 3 s on end", () => {
-    const recovery = new RetrySchedule(0, true);
-    recovery.onTcp("answering", 1100);
-    expect(run(recovery, 1100, 100_000)["drop-tcp"]).toEqual([]);
-    recovery.onUdp(true, 100_000);
-    recovery.onUdp(false, 101_000);
-    expect(run(recovery, 101_000, 200_000)["drop-tcp"]).toEqual([]);
-    recovery.onUdp(true, 200_000);
-    expect(run(recovery, 200_000, HOUR_MS)["drop-tcp"]).toEqual([203_000]);
+    const retries = new RetrySchedule(0);
+    retries.onTcp("answering", 1100);
+    expect(run(retries, 1100, 100_000)["drop-tcp"]).toEqual([]);
+    retries.onUdp(true, 100_000);
+    retries.onUdp(false, 101_000);
+    expect(run(retries, 101_000, 200_000)["drop-tcp"]).toEqual([]);
+    retries.onUdp(true, 200_000);
+    expect(run(retries, 200_000, HOUR_MS)["drop-tcp"]).toEqual([203_000]);
+  });
+
+  test("calls a flow cut if it stays silent on a link that works, but not if it never worked or the link fails too", () => {
+    const remedyAfter = (steps) => {
+      const retries = new RetrySchedule(0);
+      retries.onTcp("answering", 0);
+      steps(retries);
+      return retries.next(true).remedy;
+    };
+    const cut = (retries) => {
+      retries.onUdp(true, 50);
+      retries.onUdp(false, 1000);
+      retries.onLinkWorks(1100, 20);
+    };
+    expect(remedyAfter(cut)).toBe("replace-cut-udp");
+    expect(remedyAfter((retries) => retries.onLinkWorks(1100, 20))).toBe("renew-udp");
+    expect(remedyAfter((retries) => [cut(retries), retries.onTcp("silent", 1500)])).toBe("renew-udp");
+    expect(remedyAfter((retries) => [cut(retries), retries.onUdp(true, 1200)])).toBe("drop-tcp");
   });
 
   test("replaces a TCP connection that has gone silent", () => {
-    const recovery = new RetrySchedule(0, true);
-    recovery.onTcp("answering", 1100);
-    recovery.onTcp("silent", 50_000);
-    expect(run(recovery, 50_000, 53_000)).toMatchObject({ "drop-tcp": [53_000], "dial-tcp": [53_000] });
+    const retries = new RetrySchedule(0);
+    retries.onTcp("answering", 1100);
+    retries.onTcp("silent", 50_000);
+    expect(run(retries, 50_000, 53_000)).toMatchObject({ "drop-tcp": [53_000], "dial-tcp": [53_000] });
   });
 });
 

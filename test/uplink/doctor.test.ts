@@ -1,7 +1,7 @@
 import { endianness } from "node:os";
 import { expect, test } from "vitest";
 import { findingsOf } from "../../local-proxy/doctor/findings.ts";
-import { devicesTowards } from "../../local-proxy/doctor/routing.ts";
+import { devicesTowards } from "../../local-proxy/uplink/links/routing.ts";
 import { newKeyFile, startPlait, startRemote } from "../support/processes.ts";
 
 const works = (observed: string) => ({ outcome: "works", rttMs: 20, mtuBytes: 1500, observed });

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
-import { ServerName } from "../../local-proxy/uplink/connect/server-name.ts";
-import { legsOf, planLinks } from "../../local-proxy/uplink/links/interfaces.ts";
+import { ServerName } from "../../local-proxy/uplink/dns/server-name.ts";
+import { planLinks } from "../../local-proxy/uplink/links/interfaces.ts";
+import { legsOf } from "../../local-proxy/uplink/links/legs.ts";
 import { LinkTable } from "../../local-proxy/uplink/links/link-table.ts";
 import { obstacleOf } from "../../local-proxy/uplink/report/explanations.ts";
 
@@ -17,11 +18,12 @@ function listing(addresses: Record<string, string>) {
 
 const LAPTOP = listing({ lo: "127.0.0.1 ::1", wlan0: "10.1.0.2 fe80::1", wwan0: "fd00::2 2001:db8:2::2" });
 
-function ways(names: string[], interfaces, servers) {
+function ways(names: string[], interfaces, servers, options = {}) {
   const plans = planLinks(
     names.map((name) => ({ name })),
     interfaces,
     servers,
+    options,
   );
   return plans.flatMap((plan) =>
     legsOf(plan, servers).map(
@@ -31,10 +33,25 @@ function ways(names: string[], interfaces, servers) {
 }
 
 test("real links are found whatever they are called, and bridges and VPNs are left out by name", () => {
-  const real = ["wlp3s0", "enx0c5b8f279a64", "rmnet_data0", "v4-rmnet_data0", "ccmni1", "ppp0", "br0", "en0", "Wi-Fi"];
+  const real = [
+    "wlp3s0",
+    "enx0c5b8f279a64",
+    "rmnet_data0",
+    "v4-rmnet_data0",
+    "ccmni1",
+    "ppp0",
+    "br0",
+    "br-wan",
+    "en0",
+    "Wi-Fi",
+  ];
   const virtual = [
     "docker0",
-    "br-1a2b3c",
+    "br-1a2b3c4d5e6f",
+    "OpenVPN Wintun",
+    "OpenVPN TAP-Windows6",
+    "OpenVPN Data Channel Offload",
+    "feth4089",
     "virbr0",
     "veth12ab34c",
     "tun0",
@@ -76,6 +93,28 @@ test("a VPN is used when it is named, and an address is pinned to its interface 
 test("where interfaces cannot be listed, a name is pinned with no address, and no name leaves the default route", () => {
   expect(ways(["wlan0"], undefined, [V4])).toEqual(["wlan0: 0.0.0.0%wlan0 198.51.100.7"]);
   expect(ways([], undefined, [V4])).toEqual(["default: 0.0.0.0% 198.51.100.7"]);
+});
+
+test.each([
+  ["wlan0", ["wwan0"]],
+  ["W?AN*", []],
+  ["*l*0", ["wwan0"]],
+  ["wlan", ["wlan0", "wwan0"]],
+  ["wlan.", ["wlan0", "wwan0"]],
+])("excluding %s leaves %j, and never a link that is named", (pattern, left) => {
+  const names = (specs) => planLinks(specs, LAPTOP, [V4], { excluded: [pattern] }).map(({ spec }) => spec.name);
+  expect([names([]), names([{ name: "wlan0" }])]).toEqual([left, ["wlan0"]]);
+});
+
+test("under 464XLAT either name gives both families, also where interfaces cannot be listed, unless both are named", () => {
+  const phone = listing({ ccmni0: "2001:db8:2::2", "v4-ccmni0": "192.0.0.4" });
+  const routes = (...devices) => ({ sourceTowards: (device) => (devices.includes(device) ? "an address" : undefined) });
+  const devices = (...args) => ways(...args).map((way) => /%(\S*)/.exec(way)[1]);
+  for (const names of [[], ["ccmni0"], ["v4-ccmni0"], ["v4-ccmni0", "ccmni0"]]) {
+    expect(devices(names, phone, [V4, V6])).toEqual(["v4-ccmni0", "ccmni0"]);
+  }
+  expect(devices(["ccmni0"], undefined, [V4], routes("ccmni0", "v4-ccmni0"))[0]).toBe("v4-ccmni0");
+  expect(devices(["ccmni0"], undefined, [V4], routes("ccmni0"))).toEqual(["ccmni0"]);
 });
 
 test("a link that cannot send has a typed reason", () => {

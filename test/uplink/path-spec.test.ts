@@ -37,3 +37,10 @@ test("a link cannot be named twice, nor more than eight", () => {
   expect(() => checkPathSpecs([{ name: "lte0" }, { name: "lte0", backup: true }])).toThrow("lte0 is named twice");
   expect(() => checkPathSpecs(Array.from("abcdefghi", (name) => ({ name })))).toThrow("8 is the most");
 });
+
+test("a carrier can be forced, but only one", () => {
+  expect(parsePathSpec("lte0,TCP,backup")).toEqual({ name: "lte0", carrier: "tcp", backup: true });
+  expect(parsePathSpec("lte0,udp")).toEqual({ name: "lte0", carrier: "udp" });
+  expect(() => parsePathSpec("lte0,tcp,udp")).toThrow("tcp or udp");
+  expect(() => parsePathSpec("lte0,tcp=1")).toThrow("takes no value");
+});

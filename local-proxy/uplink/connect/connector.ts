@@ -1,8 +1,8 @@
 import type { Refusal } from "../../../shared/wire/handshake.ts";
+import type { ServerName } from "../dns/server-name.ts";
 import type { Link } from "../links/link.ts";
 import { type Answer, HandshakeAttempt, type Way } from "./handshake-attempt.ts";
 import { HandshakeSchedule } from "./handshake-schedule.ts";
-import type { ServerName } from "./server-name.ts";
 
 /** Each server in the list gets this head start on the next. */
 const HEAD_START_MS = 500;
@@ -12,6 +12,10 @@ const LOYALTY_MS = 2000;
 const MAX_WAIT_MS = 2500;
 const TCP_AFTER_MS = 750;
 const RELOOKUP_MS = 1000;
+/** The system's resolver and its addresses get this long before each link's DNS is asked, and other addresses dialled. */
+const SECOND_OPINION_MS = 500;
+/** Once in each attempt. */
+const ASK_LINKS_GAP_MS = 3500;
 
 /** The tunnel that has stopped answering. */
 interface Previous {
@@ -21,6 +25,8 @@ interface Previous {
 
 interface ConnectorEvents {
   onWelcome(answer: Answer): void;
+  /** The links over which to ask DNS. */
+  outwardLinks(): readonly Link[];
   /** Asks for a `review`. */
   wake(): void;
 }
@@ -52,7 +58,11 @@ export class Connector {
     if (!this.attempt) return next.at;
     const turns = this.turns(links, previous);
     this.attempt.use(turns.filter(({ at }) => at <= now).map(({ way }) => way));
-    return Math.min(next.at, ...turns.map(({ at }) => at).filter((at) => at > now));
+    const askAt = this.schedule.beganAt + SECOND_OPINION_MS;
+    for (const server of now >= askAt ? this.servers : []) {
+      server.askLinks(this.events.outwardLinks, now, ASK_LINKS_GAP_MS, this.events.wake);
+    }
+    return Math.min(next.at, ...[askAt, ...turns.map(({ at }) => at)].filter((at) => at > now));
   }
 
   /** There is a working tunnel, or no more need for one. */
@@ -70,6 +80,7 @@ export class Connector {
     for (const server of this.servers) server.refresh(now, RELOOKUP_MS)?.then(this.events.wake);
     this.attempt = new HandshakeAttempt(this.key, previousTunnelId, (answer) => {
       const { refusal } = answer.welcome;
+      answer.server.noteReached(answer.leg.target.host);
       if (refusal) this.refusals.set(answer.server, refusal);
       else this.events.onWelcome(answer);
       this.events.wake();
@@ -94,16 +105,17 @@ export class Connector {
     const { beganAt } = this.schedule;
     return this.servers.flatMap((server, place) => {
       const waitMs = server === previous?.server ? 0 : (previous ? LOYALTY_MS : 0) + place * HEAD_START_MS;
-      const udpAt = beganAt + Math.min(waitMs, MAX_WAIT_MS);
-      const tcpAt = udpAt + (this.expectsTcp ? 0 : TCP_AFTER_MS);
-      return links.flatMap((link) =>
+      const ways = links.flatMap((link) =>
         link
           .legsTo(server.addresses)
-          .flatMap((leg) => [
-            { way: { server, link, leg, carrier: "udp" } satisfies Way, at: udpAt },
-            ...(link.allowsTcp ? [{ way: { server, link, leg, carrier: "tcp" } satisfies Way, at: tcpAt }] : []),
-          ]),
+          .flatMap((leg) => link.carriers.map((carrier) => ({ server, link, leg, carrier }))),
       );
+      return ways.map((way) => {
+        const isSecond = !previous && !server.isCurrent(way.leg.target.host) && !way.link.plan.spec.remote;
+        const isFallback = way.carrier === "tcp" && !this.expectsTcp && !way.link.forcedCarrier;
+        const firstAt = beganAt + Math.min(waitMs + (isSecond ? SECOND_OPINION_MS : 0), MAX_WAIT_MS);
+        return { way, at: firstAt + (isFallback ? TCP_AFTER_MS : 0) };
+      });
     });
   }
 }

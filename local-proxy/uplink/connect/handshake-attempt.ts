@@ -3,16 +3,17 @@ import type { SessionKeys } from "../../../shared/crypto/keys.ts";
 import type { SocketRoute } from "../../../shared/net/socket-route.ts";
 import type { TcpCarrier } from "../../../shared/net/tcp-carrier.ts";
 import type { UdpSocket } from "../../../shared/net/udp-socket.ts";
-import { isSameLeg, type Leg } from "../links/interfaces.ts";
+import type { ServerName } from "../dns/server-name.ts";
+import { isSameLeg, type Leg } from "../links/legs.ts";
 import type { Link } from "../links/link.ts";
-import type { ServerName } from "./server-name.ts";
+import type { Carrier } from "../links/path-spec.ts";
 
 /** One way to ask a server. */
 export interface Way {
   server: ServerName;
   link: Link;
   leg: Leg;
-  carrier: "udp" | "tcp";
+  carrier: Carrier;
 }
 
 export interface Answer extends Way {

@@ -1,8 +1,8 @@
 import { LITTLE_ENDIAN, type Libc, lastError, libc, makeSocket, SOCK_DGRAM } from "../../../shared/net/libc.ts";
 
 const AF_NETLINK = 16;
-/** RTMGRP_LINK, RTMGRP_IPV4_IFADDR, RTMGRP_IPV4_ROUTE and RTMGRP_IPV6_IFADDR. */
-const GROUPS = 0x1 | 0x10 | 0x40 | 0x100;
+/** RTMGRP_LINK, RTMGRP_IPV4_IFADDR, RTMGRP_IPV4_ROUTE, RTMGRP_IPV6_IFADDR and RTMGRP_IPV6_ROUTE. */
+const GROUPS = 0x1 | 0x10 | 0x40 | 0x100 | 0x400;
 /** One change comes as several messages, and the route follows the address. */
 const SETTLE_MS = 50;
 const POLL_MS = 1000;

@@ -1,7 +1,8 @@
+import { sourceTowards } from "../../../shared/net/binding.ts";
 import { libc } from "../../../shared/net/libc.ts";
 import { describeError } from "../../../shared/support/errors.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
-import { type InterfaceList, type LinkPlan, planLinks } from "./interfaces.ts";
+import { type InterfaceList, isExcluded, type LinkPlan, planLinks } from "./interfaces.ts";
 import { Link } from "./link.ts";
 import type { PathSpec } from "./path-spec.ts";
 
@@ -21,17 +22,19 @@ export class LinkTable {
   links: Link[] = [];
   /** Why the interfaces could not be listed, as on Android 13. */
   listingFailure: string | undefined;
-  private readonly indexes = new WeakMap<Link, number>();
+  private readonly indexes = new WeakMap<Link, Map<string, number>>();
 
   constructor(
     public specs: readonly PathSpec[],
     private readonly listInterfaces: () => InterfaceList,
+    public excluded: readonly string[] = [],
   ) {}
 
   refresh(servers: readonly Endpoint[]): LinkChanges {
-    const plans = planLinks(this.specs, this.list(), servers);
+    const plans = this.plan(servers);
     const absent = this.links.filter((link) => !plans.some(({ spec }) => spec.name === link.name));
-    const isWorthKeeping = (link: Link) => !link.plan.named && (link.totalBytes > 0 || !link.enabled);
+    const isWorthKeeping = ({ name, plan, totalBytes, enabled }: Link) =>
+      !plan.named && name !== "lo" && !isExcluded(name, this.excluded) && (totalBytes > 0 || !enabled);
     const departed = this.specs.length > 0 ? [] : absent.filter(isWorthKeeping).slice(0, MAX_DEPARTED);
     const changes: LinkChanges = {
       changed: [],
@@ -43,15 +46,24 @@ export class LinkTable {
     return changes;
   }
 
+  /** The links that lead off this machine, even while the server's name leads to loopback and none is in the table. */
+  get outward(): Link[] {
+    return this.plan([]).map((plan) => this.links.find(({ name }) => name === plan.spec.name) ?? new Link(plan));
+  }
+
+  private plan(servers: readonly Endpoint[]): LinkPlan[] {
+    return planLinks(this.specs, this.list(), servers, { excluded: this.excluded, sourceTowards });
+  }
+
   private apply(plan: LinkPlan, { changed, remade }: LinkChanges): Link {
     const known = this.links.find(({ name }) => name === plan.spec.name);
     const link = known ?? new Link(plan);
-    const device = plan.sources[0]?.device;
-    const index = device === undefined ? 0 : (libc?.interfaceIndex(device) ?? 0);
-    const isRemade = known !== undefined && index !== this.indexes.get(link);
+    const devices = new Set(plan.sources.flatMap(({ device }) => device ?? []));
+    const indexes = new Map([...devices].map((device) => [device, libc?.interfaceIndex(device) ?? 0]));
+    const isRemade = [...indexes].some(([device, index]) => index !== (this.indexes.get(link)?.get(device) ?? index));
     if (isRemade) remade.push(link);
     if (!known || isRemade || JSON.stringify(plan) !== JSON.stringify(link.plan)) changed.push(link);
-    this.indexes.set(link, index);
+    this.indexes.set(link, indexes);
     link.plan = plan;
     return link;
   }

@@ -9,7 +9,10 @@ import { describeError, errorCode } from "../../../shared/support/errors.ts";
 import { PathCounters } from "../../../shared/transport/stats.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import type { PathConfig } from "../../../shared/wire/settings.ts";
-import { isWildcard, type Leg, type LinkPlan, legsOf } from "./interfaces.ts";
+import { isWildcard } from "./addresses.ts";
+import type { LinkPlan } from "./interfaces.ts";
+import { type Leg, legsOf } from "./legs.ts";
+import type { Carrier } from "./path-spec.ts";
 
 /** Why the link's last socket could not be made. */
 interface SocketFault {
@@ -41,8 +44,12 @@ export class Link {
     return { name, backup, limitBytesPerSecond };
   }
 
-  get allowsTcp(): boolean {
-    return !this.plan.spec.remote;
+  get forcedCarrier(): Carrier | undefined {
+    return this.plan.spec.remote ? "udp" : this.plan.spec.carrier;
+  }
+
+  get carriers(): Carrier[] {
+    return this.forcedCarrier ? [this.forcedCarrier] : ["udp", "tcp"];
   }
 
   /** None while the link must not send. */
@@ -102,7 +109,8 @@ export class Link {
     return bytes;
   }
 
-  private bindingOf(source: Binding): Binding {
+  /** Throws where the source would only pose as this link. */
+  bindingOf(source: Binding): Binding {
     const onPinRefused = (error: Error): void => {
       this.pinRefusal = describeError(error);
       // With neither an interface nor an address, the socket would only pose as this link.

@@ -6,6 +6,8 @@ import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 
 export const MAX_LINKS = 8;
 
+export type Carrier = "udp" | "tcp";
+
 const PERIODS = ["day", "week", "month"] as const;
 export type QuotaPeriod = (typeof PERIODS)[number];
 
@@ -21,15 +23,17 @@ export interface PathSpec {
   name: string;
   /** Carries only probes while any other link works. */
   backup?: boolean;
+  /** The only one to use. By default plait chooses. */
+  carrier?: Carrier;
   limitBytesPerSecond?: number;
   quota?: Quota;
   /** For an emulated link: a UDP relay, by IP address, to send to in place of the server. `name` is then a label. */
   remote?: Endpoint;
 }
 
-const OPTIONS = ["backup", "limit", "quota"];
+const OPTIONS = ["backup", "tcp", "udp", "limit", "quota"];
 
-/** Reads `INTERFACE|ADDRESS[,backup][,limit=RATE][,quota=SIZE[/PERIOD]]`. */
+/** Reads `INTERFACE|ADDRESS[,backup][,tcp|udp][,limit=RATE][,quota=SIZE[/PERIOD]]`. */
 export function parsePathSpec(text: string): PathSpec {
   // A comma inside a number, as in quota=1,5GB, parts nothing.
   const [name, ...options] = text.split(/(?<!=\s*\d+),|,(?!\d)/).map((part) => part.trim());
@@ -42,6 +46,7 @@ export function parsePathSpec(text: string): PathSpec {
     seen.add(key);
     Object.assign(spec, parseOption(key, value));
   }
+  if (seen.has("tcp") && seen.has("udp")) throw new UsageError("give tcp or udp, or neither to let plait choose");
   return spec;
 }
 
@@ -61,15 +66,15 @@ function parseName(text: string): string {
 }
 
 function parseOption(key: string, value: string | undefined): Partial<PathSpec> {
-  if (key === "backup") {
-    if (value !== undefined) throw new UsageError("backup takes no value. Write it like lte0,backup");
-    return { backup: true };
+  if (key === "backup" || key === "tcp" || key === "udp") {
+    if (value !== undefined) throw new UsageError(`${key} takes no value. Write it like lte0,${key}`);
+    return key === "backup" ? { backup: true } : { carrier: key };
   }
   if (key === "limit") return { limitBytesPerSecond: inContext(key, () => parseLimit(value)) };
   if (key === "quota") return { quota: inContext(key, () => parseQuota(value)) };
   const isName = value === undefined && /\d/.test(key);
   const hint = isName ? "Give each link a --path of its own" : `Did you mean ${nearestSpelling(key, OPTIONS)}?`;
-  throw new UsageError(`"${key}" is not backup, limit=RATE or quota=SIZE/PERIOD. ${hint}`);
+  throw new UsageError(`"${key}" is not backup, tcp, udp, limit=RATE or quota=SIZE/PERIOD. ${hint}`);
 }
 
 /** Below this a path could not carry its own acknowledgements and probes. */

@@ -5,9 +5,12 @@ import type { Tunnel, TunnelOptions } from "../../../shared/transport/tunnel.ts"
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import type { CloseReason } from "../../../shared/wire/reasons.ts";
 import type { Answer } from "../connect/handshake-attempt.ts";
-import { type Lookup, ServerName } from "../connect/server-name.ts";
+import type { ServerName } from "../dns/server-name.ts";
+import { isLoopback } from "../links/addresses.ts";
+import type { Leg } from "../links/legs.ts";
 import type { Link } from "../links/link.ts";
-import { isAnswering, LinkPaths, type PathsHost } from "./link-paths.ts";
+import { AnswerWatch } from "./answer-watch.ts";
+import { type LinkHost, LinkPaths } from "./link-paths.ts";
 import { TunnelWatch } from "./tunnel-watch.ts";
 
 /** How often a name is looked up again for the sake of one link, while the others work. */
@@ -18,37 +21,39 @@ const FLOWING_MS = 10_000;
 
 interface LiveTunnelOptions {
   tunnel: Pick<TunnelOptions, "settings" | "limits" | "resources" | "counters">;
-  lookup: Lookup;
+  /** For a server that sends the tunnel to another host. */
+  nameOf(endpoint: Endpoint): ServerName;
   wake(): void;
   onPacket(link: Link): void;
   onClosed(reason: CloseReason, detail: string, byPeer: boolean): void;
 }
 
 /** One tunnel, and the links attached to it. */
-export class LiveTunnel implements PathsHost {
+export class LiveTunnel implements LinkHost {
   readonly driver: TunnelDriver;
   readonly server: ServerName;
   readonly linkPaths = new Map<Link, LinkPaths>();
   readonly watch = new TunnelWatch<Answer>(now());
+  private readonly answerWatch = new AnswerWatch();
   private readonly redirect: ServerName | undefined;
   private readonly redirectPort: number | undefined;
   /** The address that last answered a handshake. It stays in use even when DNS hands out others. */
   private reached: Endpoint;
-  private udpBlockedOn: Link | undefined;
+  /** The handshake that opened it, until the links are attached. */
+  private opening: Answer | undefined;
   private lastActivity = 0;
   private activeAt = Number.NEGATIVE_INFINITY;
-  /** A link is down, and is tried only rarely until data moves. */
-  private isDozing = false;
 
   constructor(
-    { welcome, keys, server, link, leg, carrier }: Answer,
+    answer: Answer,
     private readonly options: LiveTunnelOptions,
   ) {
+    const { welcome, keys, server, leg } = answer;
     this.server = server;
     this.reached = leg.target;
-    this.udpBlockedOn = carrier === "tcp" ? link : undefined;
+    this.opening = answer;
     this.redirectPort = welcome.redirect?.port;
-    this.redirect = welcome.redirect?.host ? new ServerName(welcome.redirect, options.lookup) : undefined;
+    this.redirect = welcome.redirect?.host ? options.nameOf(welcome.redirect) : undefined;
     this.driver = new TunnelDriver({
       ...options.tunnel,
       role: "local",
@@ -72,7 +77,7 @@ export class LiveTunnel implements PathsHost {
   }
 
   get answers(): boolean {
-    return [...this.linkPaths.values()].some(({ path }) => isAnswering(path));
+    return [...this.linkPaths.values()].some(({ answers }) => answers);
   }
 
   /** The name that the tunnel's packets go to. */
@@ -80,11 +85,17 @@ export class LiveTunnel implements PathsHost {
     return this.redirect ?? this.server;
   }
 
-  receive(packet: Uint8Array, route: SocketRoute, link: Link): void {
-    if (!this.driver.receive(packet, route)) return;
-    const isRoused = this.isDozing && this.activity !== this.lastActivity;
-    if (this.watch.onHeard() || isRoused) this.wake();
+  receive(packet: Uint8Array, route: SocketRoute, link: Link): boolean {
+    if (!this.driver.receive(packet, route)) return false;
+    const { streamBytesSent, streamBytesReceived } = this.tunnel.counters;
+    this.answerWatch.onHeard(streamBytesSent, streamBytesReceived, now());
+    if (this.watch.onHeard()) this.wake();
     this.options.onPacket(link);
+    return true;
+  }
+
+  onReached({ target }: Leg): void {
+    this.destination.noteReached(target.host);
   }
 
   wake(): void {
@@ -109,7 +120,7 @@ export class LiveTunnel implements PathsHost {
   /** A new IPv6 address is listed a moment before it can be bound. */
   retryFailedSockets(): void {
     for (const [link, paths] of this.linkPaths) {
-      if (link.fault?.reason === "socket-error" && !isAnswering(paths.path)) paths.restart();
+      if (link.fault?.reason === "socket-error" && !paths.answers) paths.restart();
     }
   }
 
@@ -125,22 +136,47 @@ export class LiveTunnel implements PathsHost {
       if (!links.includes(link) || link.legsTo(targets).length === 0) this.detach(link);
     }
     for (const link of links) this.attach(link, targets);
-    this.udpBlockedOn = undefined;
-    this.watch.onAnswering(this.answers, time);
-    const linkPaths = [...this.linkPaths.values()];
-    const isWhole = targets.length > 0 && linkPaths.every(({ path }) => isAnswering(path));
+    if (this.opening) this.linkPaths.get(this.opening.link)?.follow(this.opening.leg);
+    this.opening = undefined;
+    const all = [...this.linkPaths.values()];
+    if (targets.length === 0 || !all.every(({ answers }) => answers)) this.lookUp(links, time, busy);
     const isFlowing = this.isFlowing(time);
-    this.isDozing = !isWhole && !isFlowing;
-    if (!isWhole) {
-      this.destination.refresh(time, busy && !this.answers ? URGENT_RELOOKUP_MS : RELOOKUP_MS)?.then(this.options.wake);
-    }
-    const isWanted = (link: Link) => (this.answers ? isFlowing && !link.config.backup : busy);
-    return Math.min(...linkPaths.map((paths) => paths.review(time, isWanted(paths.link))));
+    const natTester = all.find(({ natTestDueAt }) => natTestDueAt <= time);
+    const deadlines = all.map((paths) => {
+      const others = all.filter((other) => other !== paths);
+      // The server turns to another link within a round trip, so nothing is late if this one's NAT forgets it.
+      const isCovered = others.some(({ path }) => path?.state === "active" && path.carrier === "udp");
+      return paths.review(time, {
+        isWanted: this.answers ? isFlowing && !paths.link.config.backup : busy,
+        isFlowing,
+        otherLinkAnswers: others.some(({ answers }) => answers),
+        mayTestNat: paths === natTester && (!busy || isCovered),
+      });
+    });
+    this.watch.onAnswering(this.answers, time);
+    return Math.min(...deadlines, busy ? this.awaitAnswer(all, time) : Number.POSITIVE_INFINITY);
   }
 
   /** Frees the sockets, once the tunnel has closed. */
   async release(): Promise<void> {
     await Promise.all([...this.linkPaths.keys()].map((link) => this.detach(link)));
+  }
+
+  private lookUp(links: readonly Link[], time: number, busy: boolean): void {
+    const { answers, redirect } = this;
+    this.destination.refresh(time, busy && !answers ? URGENT_RELOOKUP_MS : RELOOKUP_MS)?.then(this.options.wake);
+    // The connector does this for the name that it dials.
+    if (!answers) redirect?.askLinks(() => links, time, busy ? URGENT_RELOOKUP_MS : RELOOKUP_MS, this.options.wake);
+  }
+
+  /** One live path is enough for an answer to come by, so only one is probed. */
+  private awaitAnswer(all: LinkPaths[], time: number): number {
+    if (this.answerWatch.probeAt <= time) {
+      const active = all.filter(({ path }) => path?.state === "active");
+      (active.find(({ link }) => !link.plan.spec.quota) ?? active[0])?.path?.probe();
+      this.answerWatch.onProbed(time);
+    }
+    return this.answerWatch.probeAt;
   }
 
   /** Grows whenever applications use the tunnel. */
@@ -161,7 +197,10 @@ export class LiveTunnel implements PathsHost {
     if (this.redirect) return this.redirect.addresses;
     const port = this.redirectPort ?? this.server.endpoint.port;
     const hosts = new Set([this.reached, ...this.server.addresses].map(({ host }) => host));
-    return [...hosts].map((host) => ({ host, port }));
+    // A server is on this machine or it is not, whatever DNS says.
+    return [...hosts]
+      .filter((host) => isLoopback(host) === isLoopback(this.reached.host))
+      .map((host) => ({ host, port }));
   }
 
   private attach(link: Link, targets: Endpoint[]): void {
@@ -169,7 +208,11 @@ export class LiveTunnel implements PathsHost {
     const paths = this.linkPaths.get(link);
     if (legs.length === 0) return;
     if (paths) paths.setLegs(legs);
-    else this.linkPaths.set(link, new LinkPaths(link, this, legs, link === this.udpBlockedOn));
+    else
+      this.linkPaths.set(
+        link,
+        new LinkPaths(link, this, legs, link === this.opening?.link && this.opening.carrier === "tcp"),
+      );
   }
 
   private detach(link: Link): Promise<void> | undefined {

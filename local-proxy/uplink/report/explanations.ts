@@ -6,11 +6,12 @@ import { formatSize } from "../../../shared/support/units.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import type { Refusal } from "../../../shared/wire/handshake.ts";
 import type { CloseReason } from "../../../shared/wire/reasons.ts";
-import type { ServerName } from "../connect/server-name.ts";
+import type { UdpFault } from "../carriers/carrier-choice.ts";
+import type { ServerName } from "../dns/server-name.ts";
 import type { Link } from "../links/link.ts";
 import { MAX_LINKS, type Quota } from "../links/path-spec.ts";
 import { dayOf, periodStart } from "../metering/usage.ts";
-import { isAnswering, type LinkPaths } from "../paths/link-paths.ts";
+import type { LinkPaths } from "../paths/link-paths.ts";
 import type { LinkCondition } from "../status.ts";
 
 export const REFUSALS: Record<Refusal, string> = {
@@ -69,17 +70,42 @@ function describeSpent({ bytes, period }: Quota): string {
   return `its quota of ${formatSize(bytes)} a ${period} is spent, so it is not used until ${renewal}. Raise the quota to use it now`;
 }
 
+const UDP_FAULTS: Record<UdpFault, string> = {
+  narrow: "its MTU is too small for UDP",
+  cut: "this network keeps cutting UDP off",
+  slow: "this network holds UDP back",
+};
+
+export const TOO_NARROW = "small packets pass and full ones do not, so its MTU is too small for UDP";
+
 /** Undefined unless the link reaches the server. */
 export function serviceOf(paths: LinkPaths | undefined): LinkCondition | undefined {
-  if (!paths?.path || !isAnswering(paths.path)) return undefined;
-  const { carrier, state } = paths.path;
-  const how = carrier === "udp" ? "over UDP" : "over TCP, since UDP gets no answer";
+  if (!paths) return undefined;
+  const { path, udpFault, link } = paths;
+  if (udpFault === "narrow" && !(path?.carrier === "tcp" && path.answers)) {
+    const remedy = link.forcedCarrier ? "Take ,udp off its --path" : "plait will use TCP once that gets an answer";
+    return { reason: "small-mtu", detail: `${TOO_NARROW}. ${remedy}` };
+  }
+  if (!path?.answers) return undefined;
+  const { carrier, state } = path;
+  const cause = link.forcedCarrier ? "its --path says so" : udpFault ? UDP_FAULTS[udpFault] : "UDP gets no answer";
+  const how = carrier === "udp" ? "over UDP" : `over TCP, since ${cause}`;
   if (state === "standby") return { reason: "standby", carrier, detail: `standing by as a backup, ${how}` };
   return { carrier, detail: `in use, ${how}` };
 }
 
+/** With the addresses that are dialled, if the user gave a name. */
+export function describeServer({ endpoint, isAddress }: ServerName, targets: readonly Endpoint[]): string {
+  const name = printable(formatHostPort({ ...endpoint, port: targets[0]?.port ?? endpoint.port }));
+  const hosts = [...new Set(targets.map(({ host }) => host))];
+  if (isAddress) return formatHostPort(targets[0] ?? endpoint);
+  return hosts.length > 0 ? `${name} (${hosts.join(", ")})` : name;
+}
+
 interface Attempt {
-  target: Endpoint;
+  server: ServerName;
+  /** The addresses that the link dials. */
+  targets: readonly Endpoint[];
   /** The link has answered before, in this tunnel. */
   proven: boolean;
   /** A server has answered, so the key is right. */
@@ -89,8 +115,8 @@ interface Attempt {
 }
 
 /** Why a link that may send gets no answer. */
-export function troubleOf({ fault, unroutable }: Link, attempt: Attempt): LinkCondition {
-  const server = formatHostPort(attempt.target);
+export function troubleOf({ fault, unroutable, carriers }: Link, attempt: Attempt): LinkCondition {
+  const server = describeServer(attempt.server, attempt.targets);
   if (attempt.refusal)
     return { reason: "refused", detail: `${server} refused the tunnel: ${REFUSALS[attempt.refusal]}` };
   if (fault?.reason === "interface-down") return INTERFACE_DOWN;
@@ -102,7 +128,7 @@ export function troubleOf({ fault, unroutable }: Link, attempt: Attempt): LinkCo
   if (unroutable) return { reason: "no-route", detail: `no route to ${server}. Give the interface a default route` };
   if (attempt.proven) return { reason: "silent", detail: `${server} has stopped answering. Probing until it does` };
   if (!attempt.overdue) return { reason: "connecting", detail: `connecting to ${server}` };
-  const port = `UDP ${attempt.target.port} open on the server`;
+  const port = `${carriers[0].toUpperCase()} ${(attempt.targets[0] ?? attempt.server.endpoint).port} open on the server`;
   const question = attempt.keyAccepted
     ? `Is the link online, and is ${port}? Run plait doctor`
     : `Is plait remote running, is ${port}, and is the key the same?`;

@@ -11,6 +11,7 @@ const OVERDUE_MS = 5000;
 const LOG_AFTER_MS: Partial<Record<LinkReason, number>> = {
   silent: 1000,
   "no-route": 1000,
+  "small-mtu": 2000,
   "socket-error": 3000,
 };
 const EXPECTED: readonly (LinkReason | undefined)[] = [undefined, "standby", "switched-off"];
@@ -40,8 +41,10 @@ export class LinkReporter {
     const settled = serviceOf(paths) ?? obstacleOf(link, servers);
     if (settled) return settled;
     const [refuser, refusal] = [...this.connector.refusals][0] ?? [];
+    const server = paths ? servers[0] : (refuser ?? servers[0]);
     return troubleOf(link, {
-      target: paths?.leg.target ?? link.plan.spec.remote ?? (refuser ?? servers[0]).endpoint,
+      server,
+      targets: paths ? [paths.leg.target] : link.legsTo(server.addresses).map(({ target }) => target),
       proven: paths?.lastCarrier !== undefined,
       keyAccepted: live !== undefined,
       overdue: now >= (this.records.get(link)?.askingSince ?? now) + OVERDUE_MS,
@@ -80,11 +83,11 @@ export class LinkReporter {
   private logIfLasting(link: Link, record: Report, now: number): number {
     const { condition } = record;
     const { reason, carrier, detail } = condition;
-    if (record.logged === keyOf(condition)) return Number.POSITIVE_INFINITY;
+    if (record.logged === logKeyOf(condition)) return Number.POSITIVE_INFINITY;
     const logAt = record.since + ((reason && LOG_AFTER_MS[reason]) ?? 0);
     if (now < logAt) return logAt;
-    record.logged = keyOf(condition);
-    const level = EXPECTED.includes(reason) && carrier !== "tcp" ? "info" : "warn";
+    record.logged = logKeyOf(condition);
+    const level = EXPECTED.includes(reason) && (carrier !== "tcp" || link.forcedCarrier) ? "info" : "warn";
     this.log[level](reason ? { reason } : {}, `${link.name}: ${detail}`);
     return Number.POSITIVE_INFINITY;
   }
@@ -99,4 +102,9 @@ export class LinkReporter {
 
 function keyOf({ reason, carrier }: LinkCondition): string {
   return `${reason} ${carrier}`;
+}
+
+/** The log also tells when the cause of using TCP changes. */
+function logKeyOf(condition: LinkCondition): string {
+  return condition.carrier ? condition.detail : keyOf(condition);
 }

@@ -8,22 +8,34 @@ const PROBE_ATTEMPTS = 6;
 const PRECISION_BYTES = 8;
 /** Large packets lost in a row, with only smaller ones getting through, before the size is doubted. */
 const BLACK_HOLE_LOSSES = 4;
+/** A policer with an empty bucket also passes only small packets, but not for this long after a large one. */
+const POLICER_MS = 100;
+/** For the same reason, a path that has carried the base size is not called too narrow within this time. */
+const NARROW_AFTER_MS = 1000;
 /** A link must carry a handshake to be of any use, so the loss of a packet no larger is not put down to its size. */
 const SMALL_BYTES = 448;
 /** A failed search costs some 50 kB, so it is repeated only after this long and this much traffic. */
 const SEARCH_AGAIN_MS = 60_000;
 const SEARCH_AGAIN_SYMBOLS = 5000;
 
+/** What the route that a path begins with may tell the search, and hear from it. */
+export interface MtuRoute extends Route {
+  /** The socket cannot set don't-fragment, so a packet that arrives says nothing of the MTU. */
+  readonly mayFragment?: boolean;
+  /** Not even the base size passes, or it does again. Nothing smaller is tried: the route's owner must find another way. */
+  onTooNarrow?(isTooNarrow: boolean): void;
+}
+
 /** Finds the largest packet that a path carries, by probing (RFC 8899). Sizes here are of IP packets. */
 export class MtuSearch {
   /** Known to pass. */
   bytes: number;
-  /** Not even the base size passes. Nothing smaller is tried: the link's owner turns to TCP, or to another link. */
-  tooNarrow = false;
+  private tooNarrow = false;
   private readonly baseBytes: number;
   private readonly maxBytes: number;
   /** `assumed` until a loss calls it into question, so that a good path pays for no probe of it. */
   private base: "assumed" | "doubted" | "passed" = "assumed";
+  private basePassedAt = -Infinity;
   private tooBigBytes = Infinity;
   private failures = 0;
   private probing = false;
@@ -32,10 +44,10 @@ export class MtuSearch {
   private readonly aboveBase = new LossRun();
   private readonly aboveSmall = new LossRun();
 
-  constructor(route: Route) {
+  constructor(private readonly route: MtuRoute) {
     const fullBytes = MAX_PACKET_BYTES + route.overheadBytes;
     this.baseBytes = route.carrier === "tcp" ? fullBytes : BASE_PACKET_BYTES + route.overheadBytes;
-    const isFixed = route.carrier === "tcp";
+    const isFixed = route.carrier === "tcp" || route.mayFragment;
     this.maxBytes = isFixed ? this.baseBytes : Math.min(fullBytes, ETHERNET_MTU);
     this.bytes = this.baseBytes;
   }
@@ -61,7 +73,8 @@ export class MtuSearch {
     if (packet.bytes + PRECISION_BYTES < this.baseBytes) return;
     if (this.base === "doubted") this.failures = 0;
     this.base = "passed";
-    this.tooNarrow = false;
+    this.basePassedAt = packet.sentAt;
+    this.setTooNarrow(false);
   }
 
   /** A loss in an outage says nothing against a probe's size. */
@@ -86,12 +99,18 @@ export class MtuSearch {
   private onTooBig(bytes: number, now: number): void {
     this.failures = 0;
     if (bytes === this.baseBytes) {
-      this.tooNarrow = this.base === "doubted";
+      if (now - this.basePassedAt < NARROW_AFTER_MS) this.base = "assumed";
+      this.setTooNarrow(this.base === "doubted");
       return;
     }
     this.tooBigBytes = bytes;
     this.searchAgainAt = now + SEARCH_AGAIN_MS;
     if (this.base === "assumed") this.doubtBase();
+  }
+
+  private setTooNarrow(isTooNarrow: boolean): void {
+    if (isTooNarrow !== this.tooNarrow) this.route.onTooNarrow?.(isTooNarrow);
+    this.tooNarrow = isTooNarrow;
   }
 
   private onBlackHole(): void {
@@ -124,9 +143,9 @@ class LossRun {
   }
 
   /** True if the run has grown long enough to doubt the size. It then begins again. */
-  onLost({ number, bytes }: SentPacket): boolean {
+  onLost({ sentAt, bytes }: SentPacket): boolean {
     const acked = this.lastAcked;
-    if (acked && acked.number > number && acked.bytes + PRECISION_BYTES >= bytes) return false;
+    if (acked && sentAt < acked.sentAt + POLICER_MS && acked.bytes + PRECISION_BYTES >= bytes) return false;
     this.smallestBytes = Math.min(this.smallestBytes, bytes);
     if (++this.count < BLACK_HOLE_LOSSES) return false;
     this.clear();

@@ -1,7 +1,7 @@
-/** What Linux says of its IPv4 routing. Elsewhere, and on Android, which hides these files, nothing is known. */
+/** What Linux says of its main routing table. Elsewhere, and on Android, which hides these files, nothing is known. */
 import { readFileSync } from "node:fs";
 import ipaddr from "ipaddr.js";
-import { LITTLE_ENDIAN } from "../../shared/net/libc.ts";
+import { LITTLE_ENDIAN } from "../../../shared/net/libc.ts";
 
 export interface Routing {
   /** The main table has a route to the server through this interface. */
@@ -28,11 +28,8 @@ export function readRouting(device: string, serverHost: string): Routing | undef
 /** The interfaces with a route to `host`, best first, from the text of /proc/net/route. */
 export function devicesTowards(host: string, table: string): string[] {
   const address = Buffer.from(ipaddr.IPv4.parse(host).toByteArray()).readUInt32BE();
-  return table
-    .trim()
-    .split("\n")
+  return rowsOf(table)
     .slice(1)
-    .map((line) => line.trim().split(/\s+/))
     .map((fields) => ({
       device: fields[0],
       network: valueOfHex(fields[1]),
@@ -42,6 +39,33 @@ export function devicesTowards(host: string, table: string): string[] {
     .filter(({ network, mask }) => (address & mask) >>> 0 === network)
     .sort((a, b) => b.mask - a.mask || a.metric - b.metric)
     .map(({ device }) => device);
+}
+
+/** The routers that an interface's routes lead through. */
+export function gatewaysOf(device: string): string[] {
+  const v4 = readRows("/proc/net/route")
+    .filter((fields) => fields[0] === device && valueOfHex(fields[2]) !== 0)
+    .map((fields) => ipaddr.IPv4.parse(String(valueOfHex(fields[2]))).toString());
+  const v6 = readRows("/proc/net/ipv6_route")
+    .filter((fields) => fields[9] === device && /[^0]/.test(fields[4]))
+    .map((fields) => ipaddr.fromByteArray([...Buffer.from(fields[4], "hex")]))
+    .map((address) => (address.range() === "linkLocal" ? `${address}%${device}` : `${address}`));
+  return [...new Set([...v4, ...v6])];
+}
+
+function readRows(path: string): string[][] {
+  try {
+    return rowsOf(readFileSync(path, "utf8"));
+  } catch {
+    return [];
+  }
+}
+
+function rowsOf(table: string): string[][] {
+  return table
+    .trim()
+    .split("\n")
+    .map((line) => line.trim().split(/\s+/));
 }
 
 /** The kernel prints an address's bytes as one number in the machine's own order. */

@@ -1,0 +1,123 @@
+/** UDP must have had a backlog for this long, with no pause longer than the second, before it is judged. */
+const WATCH_MS = 5000;
+const PAUSE_MS = 1500;
+const MAX_SHORT_SHARE = 0.08;
+/** The rest may be datagrams, which have no backlog. A call is not to be put on TCP for a trial. */
+const MIN_STREAM_SHARE = 0.25;
+/** A policer drops what is too much, and a shaper delays it. So loss is suspect, and so is a low rate without any. */
+const SUSPECT_LOSS = 0.02;
+const SUSPECT_BYTES_PER_MS = 375;
+/** Nobody polices to more than 40 Mbit/s. */
+const MAX_BYTES_PER_MS = 5000;
+
+const CONNECT_MS = 3000;
+const WARM_UP_MS = 1000;
+const MEASURE_MS = 2000;
+/** TCP must be this many times faster, which is more than its winning a fight for one bottleneck could explain. */
+const MUCH_BETTER = 2;
+
+const FIRST_REST_MS = 600_000;
+const MAX_REST_MS = 4 * 3_600_000;
+/** After a trial that the transfer did not outlast. */
+const SHORT_REST_MS = 30_000;
+
+/** Running totals for one direction of a link. */
+export interface Reading {
+  at: number;
+  /** Of UDP. `bytes` are those delivered. */
+  bytes: number;
+  fullPackets: number;
+  shortPackets: number;
+  lostPackets: number;
+  /** Of all streams, on every link. */
+  streamBytes: number;
+  /** Undefined unless a TCP path answers. */
+  tcpBytes: number | undefined;
+}
+
+interface Trial {
+  udpBytesPerMs: number;
+  stage: "connecting" | "warming" | "measuring";
+  from: Reading;
+}
+
+/**
+ * Finds out whether a network holds UDP back, in one direction. When a transfer is slow on UDP, a TCP path carries it
+ * beside UDP for three seconds. Both carry the user's own data, so a trial costs one connection's setting up.
+ */
+export class SpeedTrial {
+  private watched: { from: Reading; last: Reading } | undefined;
+  private trial: Trial | undefined;
+  private restUntil = Number.NEGATIVE_INFINITY;
+  private restMs = FIRST_REST_MS;
+
+  get wantsTcp(): boolean {
+    return this.trial !== undefined;
+  }
+
+  /** Call it about twice a second while packets flow or `wantsTcp`. True if TCP has done much better. */
+  onReading(reading: Reading, limitBytesPerMs = Number.POSITIVE_INFINITY): boolean {
+    if (this.trial) return this.advance(this.trial, reading);
+    if (reading.at >= this.restUntil) this.watch(reading, limitBytesPerMs);
+    return false;
+  }
+
+  /** The UDP path is gone or silent, so the totals so far say nothing. */
+  interrupt(now: number): void {
+    this.watched = undefined;
+    if (this.trial) this.rest(now, SHORT_REST_MS);
+  }
+
+  private watch(reading: Reading, limitBytesPerMs: number): void {
+    if (!this.watched || reading.at - this.watched.last.at > PAUSE_MS) this.watched = { from: reading, last: reading };
+    const { from, last } = this.watched;
+    if (reading.fullPackets === last.fullPackets) return;
+    this.watched.last = reading;
+    if (reading.at - from.at < WATCH_MS) return;
+    this.watched = { from: reading, last: reading };
+    const packets = reading.fullPackets - from.fullPackets;
+    const udpBytesPerMs = (reading.bytes - from.bytes) / (reading.at - from.at);
+    const hasBacklog =
+      reading.shortPackets - from.shortPackets <= MAX_SHORT_SHARE * packets &&
+      reading.streamBytes - from.streamBytes >= MIN_STREAM_SHARE * (reading.bytes - from.bytes);
+    const isLossy = reading.lostPackets - from.lostPackets >= SUSPECT_LOSS * packets;
+    const couldGain = udpBytesPerMs < Math.min(MAX_BYTES_PER_MS, limitBytesPerMs / (MUCH_BETTER + 1));
+    if (hasBacklog && couldGain && (isLossy || udpBytesPerMs < SUSPECT_BYTES_PER_MS)) {
+      this.trial = { udpBytesPerMs, stage: "connecting", from: reading };
+    }
+  }
+
+  private advance(trial: Trial, reading: Reading): boolean {
+    const { stage, from } = trial;
+    const elapsedMs = reading.at - from.at;
+    if (reading.tcpBytes === undefined) {
+      if (stage !== "connecting" || elapsedMs >= CONNECT_MS) this.giveUp(reading.at);
+    } else if (stage === "connecting") this.trial = { ...trial, stage: "warming", from: reading };
+    else if (stage === "warming") {
+      if (elapsedMs >= WARM_UP_MS) this.trial = { ...trial, stage: "measuring", from: reading };
+    } else if (elapsedMs >= MEASURE_MS) {
+      const tcpBytesPerMs = (reading.tcpBytes - (from.tcpBytes ?? 0)) / elapsedMs;
+      return this.conclude(trial.udpBytesPerMs, (reading.bytes - from.bytes) / elapsedMs, tcpBytesPerMs, reading.at);
+    }
+    return false;
+  }
+
+  /** Rates are in bytes a millisecond: UDP's before and during the trial, and TCP's. */
+  private conclude(before: number, during: number, tcp: number, now: number): boolean {
+    const hasWon = tcp >= MUCH_BETTER * Math.max(before, during);
+    if (hasWon) this.rest(now, 0);
+    else if (during + tcp < before / 2) this.rest(now, SHORT_REST_MS);
+    else this.giveUp(now);
+    return hasWon;
+  }
+
+  private giveUp(now: number): void {
+    this.rest(now, this.restMs);
+    this.restMs = Math.min(2 * this.restMs, MAX_REST_MS);
+  }
+
+  private rest(now: number, forMs: number): void {
+    this.trial = this.watched = undefined;
+    this.restUntil = now + forMs;
+  }
+}

@@ -1,0 +1,68 @@
+import type { PathSnapshot } from "../../../shared/transport/stats.ts";
+import type { TcpPath } from "../paths/tcp-path.ts";
+import type { TunnelPath } from "../paths/tunnel-path.ts";
+import { NarrowCheck } from "./narrow-check.ts";
+import { SpeedTrial } from "./speed-trial.ts";
+
+/** Looks at what a link's paths have carried, for the faults of a UDP path that answers. */
+export class UdpReview {
+  private readonly narrow = new NarrowCheck();
+  private readonly up = new SpeedTrial();
+  private readonly down = new SpeedTrial();
+  private reviewed: TunnelPath | undefined;
+  /** Of those that it sent. The path counts only packets, whose size can change. */
+  private lost = { packets: 0, bytes: 0 };
+
+  /** It needs another look, even if no packet comes. */
+  get isBusy(): boolean {
+    return this.isTrying || this.narrow.isInDoubt;
+  }
+
+  get isTrying(): boolean {
+    return this.up.wantsTcp || this.down.wantsTcp;
+  }
+
+  /** `tcp` is undefined where no trial is to be held. */
+  look(udp: TunnelPath | undefined, tcp: TcpPath | undefined, now: number): "narrow" | "retest" | "slow" | undefined {
+    const snapshot = udp?.answers ? udp.snapshot() : undefined;
+    const isBroken = !snapshot || udp !== this.reviewed;
+    if (isBroken) this.narrow.interrupt();
+    if (isBroken || !tcp) for (const trial of [this.up, this.down]) trial.interrupt(now);
+    this.reviewed = udp;
+    if (!udp || !snapshot) return undefined;
+    const width = this.narrow.judge({ tooNarrow: udp.tooNarrow, lossRate: snapshot.lossRate }, udp.arrivals, now);
+    return width ?? (tcp && this.isOutrun(udp, snapshot, tcp.path, now) ? "slow" : undefined);
+  }
+
+  private isOutrun(
+    { sent, arrivals, tunnel, overheadBytes }: TunnelPath,
+    snapshot: PathSnapshot,
+    tcp: TunnelPath | undefined,
+    at: number,
+  ): boolean {
+    const rival = tcp?.answers ? tcp.snapshot()?.counters : undefined;
+    const { lostPackets } = snapshot.counters;
+    this.lost = {
+      packets: lostPackets,
+      bytes: this.lost.bytes + (lostPackets - this.lost.packets) * (snapshot.mtuBytes - overheadBytes),
+    };
+    const { streamBytesSent, streamBytesReceived } = tunnel.counters;
+    const up = {
+      ...sent,
+      at,
+      bytes: sent.bytes - this.lost.bytes,
+      lostPackets,
+      streamBytes: streamBytesSent,
+      tcpBytes: rival?.sentBytes,
+    };
+    const down = {
+      ...arrivals.tally,
+      at,
+      lostPackets: arrivals.missingPackets,
+      streamBytes: streamBytesReceived,
+      tcpBytes: rival?.receivedBytes,
+    };
+    const limitBytesPerMs = snapshot.limitBytesPerSecond / 1000 || undefined;
+    return [this.up.onReading(up, limitBytesPerMs), this.down.onReading(down, limitBytesPerMs)].includes(true);
+  }
+}

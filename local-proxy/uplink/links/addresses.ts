@@ -1,0 +1,26 @@
+import { isIPv6 } from "node:net";
+import ipaddr from "ipaddr.js";
+
+export const WILDCARDS = ["::", "0.0.0.0"];
+
+export function isWildcard(host: string): boolean {
+  return WILDCARDS.includes(host);
+}
+
+export function wildcardFor(host: string): string {
+  return WILDCARDS[isIPv6(host) ? 0 : 1];
+}
+
+export function isLoopback(host: string): boolean {
+  return rangeOf(host) === "loopback";
+}
+
+/** Such as `unicast`, `private` or `linkLocal`. */
+export function rangeOf(host: string): string {
+  return ipaddr.parse(host.split("%")[0]).range();
+}
+
+/** As the system writes an address, so that the two compare equal. */
+export function canonical(host: string): string {
+  return host.includes("%") ? host : ipaddr.process(host).toString();
+}
