@@ -13,6 +13,7 @@ import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import dns from "dns-packet";
 import { atEnd, tempDir } from "../support/processes.ts";
 
 export const SERVER = "198.51.100.7";
@@ -25,7 +26,8 @@ let labCount = 0;
 /** One machine. */
 class Host {
   readonly hostsFile: string;
-  private readonly nsswitchFile: string;
+  readonly nsswitchFile: string;
+  readonly resolvFile: string;
   private agent: ReturnType<typeof spawn> | undefined;
   private requests = Promise.resolve();
 
@@ -35,6 +37,8 @@ class Host {
     const dir = tempDir();
     this.hostsFile = join(dir, "hosts");
     this.nsswitchFile = join(dir, "nsswitch.conf");
+    this.resolvFile = join(dir, "resolv.conf");
+    writeFileSync(this.resolvFile, "");
     writeFileSync(this.hostsFile, "");
     writeFileSync(this.nsswitchFile, "hosts: files\n");
     this.sh("ip link set lo up; echo 0 > /proc/sys/net/ipv6/conf/default/accept_dad");
@@ -46,18 +50,21 @@ class Host {
     return execFileSync("ip", ["netns", "exec", this.namespace, "sh", "-ec", script], { encoding: "utf8" });
   }
 
-  /** Put before a command, this runs it here with no capabilities, and with `hostsFile` as its only name service. */
+  /** Put before a command, this runs it here with no capabilities, and with none of this machine's name service. */
   get prefix(): string[] {
-    const script = 'mount --bind "$0" /etc/hosts; mount --bind "$1" /etc/nsswitch.conf; shift; exec "$@"';
+    const script = `mount --bind "$0" /etc/hosts; mount --bind "$1" /etc/nsswitch.conf; mount --bind "$2" /etc/resolv.conf
+      for dir in /run/systemd/resolve /run/NetworkManager; do [ ! -d $dir ] || mount -t tmpfs none $dir; done
+      [ -e /etc/resolv.conf ] || cp "$2" "$(readlink -m /etc/resolv.conf)"
+      shift 2; exec "$@"`;
     return [
       ...["ip", "netns", "exec", this.namespace, "unshare", "--mount"],
-      ...["sh", "-ec", script, this.hostsFile, this.nsswitchFile],
+      ...["sh", "-ec", script, this.hostsFile, this.nsswitchFile, this.resolvFile],
       ...["setpriv", "--bounding-set=-all", "--inh-caps=-all", "--no-new-privs"],
     ];
   }
 
-  /** A socket or a server on this machine's loopback, handed to the test by a process inside the namespace. */
-  borrow(what: "connect" | "listen", port: number) {
+  /** A socket or a server on this machine, handed to the test by a process inside the namespace. */
+  borrow(what: "connect" | "listen" | "udp", port: number, host = "127.0.0.1") {
     const result = this.requests.then(async () => {
       if (!this.agent) {
         const script = fileURLToPath(new URL("./agent.js", import.meta.url));
@@ -67,7 +74,7 @@ class Host {
         atEnd(() => agent.kill());
         this.agent = agent;
       }
-      this.agent.send({ what, port });
+      this.agent.send({ what, port, host });
       const [{ error }, handle] = await once(this.agent, "message");
       if (error) throw new Error(error);
       return handle;
@@ -145,6 +152,40 @@ export class Lab {
   /** Replaces every name that the laptop can resolve. */
   publish(name: string, addresses: string[]): void {
     writeFileSync(this.laptop.hostsFile, addresses.map((address) => `${address} ${name}\n`).join(""));
+  }
+
+  /** Runs DNS on the link's router. `answer` gives a name's IPv4 address, if it has one. Without it, DNS is mute. */
+  async serveDns(link: LinkName, answer?: (name: string) => string | undefined): Promise<void> {
+    const socket = await this.router.borrow("udp", 53, `10.${LINKS[link]}.0.1`);
+    atEnd(() => socket.close());
+    socket.on("message", (query, from) => {
+      if (!answer) return;
+      const { id, questions } = dns.decode(query);
+      const [{ name, type }] = questions;
+      const data = type === "A" && answer(name);
+      const answers = data ? [{ name, type, data }] : [];
+      const reply = dns.encode({ type: "response", id, flags: dns.RECURSION_AVAILABLE, questions, answers });
+      socket.send(reply, from.port, from.address);
+    });
+  }
+
+  /** Makes the link's router the laptop's one resolver. */
+  resolveBy(link: LinkName): void {
+    writeFileSync(this.laptop.nsswitchFile, "hosts: files dns\n");
+    writeFileSync(this.laptop.resolvFile, `nameserver 10.${LINKS[link]}.0.1\n`);
+  }
+
+  /** Gives the link a rate in both directions, with a queue of 50 ms. */
+  shape(link: LinkName, mbps: number): void {
+    for (const host of [this.laptop, this.router]) {
+      host.sh(`tc qdisc replace dev ${link} root tbf rate ${mbps}mbit burst 16kb latency 50ms`);
+    }
+  }
+
+  /** Has the laptop send packets one by one, as on a wire, so that the router's rules see their true sizes. */
+  unbatch(link: LinkName): void {
+    this.laptop.sh(`ip link set ${link} gso_max_segs 1`);
+    this.server.sh("ip link set eth0 gso_max_segs 1");
   }
 
   /** What the kernel has counted on the link, with its Ethernet headers. */

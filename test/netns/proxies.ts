@@ -73,6 +73,15 @@ export async function startLaptop(lab: Lab, args: string[] = [], options = {}) {
   return { ...proxy, path, reaches, metric: metricsOf(lab.laptop, 9477), open: () => openEcho(lab, proxy.log) };
 }
 
+/** Both proxies, and a stream that has carried a little. */
+export async function startProxies(lab: Lab, args: string[] = [], options = {}) {
+  const server = await startServer(lab);
+  const laptop = await startLaptop(lab, args, options);
+  const stream = await laptop.open();
+  await stream.echo(100);
+  return { server, laptop, stream };
+}
+
 /** Both proxies, with both links in use and a stream open. */
 export async function startBond(lab: Lab, args: string[] = []) {
   const server = await startServer(lab);
@@ -82,14 +91,31 @@ export async function startBond(lab: Lab, args: string[] = []) {
   return { server, laptop, stream: await laptop.open() };
 }
 
-async function openEcho(lab: Lab, log: () => string) {
+async function connectThrough(lab: Lab, port: number) {
   const { socket } = await SocksClient.createConnection({
     command: "connect",
     proxy: { host: "127.0.0.1", port: 1080, type: 5 },
     existing_socket: await lab.laptop.borrow("connect", 1080),
-    destination: { host: "127.0.0.1", port: ECHO_PORT },
+    destination: { host: "127.0.0.1", port },
   });
   atEnd(() => socket.destroy());
+  return socket;
+}
+
+let nextTargetPort = ECHO_PORT + 1;
+
+/** Both ends of a connection through the proxies, for a test that decides who speaks when. */
+export async function openConversation(lab: Lab) {
+  const port = nextTargetPort++;
+  const listener = await lab.server.borrow("listen", port);
+  atEnd(() => listener.close());
+  const [app, [target]] = await Promise.all([connectThrough(lab, port), once(listener, "connection")]);
+  atEnd(() => target.destroy());
+  return { app: app.on("error", () => {}), target: target.on("error", () => {}) };
+}
+
+async function openEcho(lab: Lab, log: () => string) {
+  const socket = await connectThrough(lab, ECHO_PORT);
   const awaited: Buffer[] = [];
   let stopped: string | undefined;
   socket.on("error", (error) => (stopped ??= error.code));
