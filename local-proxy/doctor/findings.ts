@@ -1,4 +1,5 @@
 import { isIPv4 } from "node:net";
+import { addonAdvice } from "../../shared/net/addons.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import { NO_KOFFI } from "../uplink/links/link.ts";
 import { NO_LINKS, REFUSALS, TOO_NARROW, UNLISTED } from "../uplink/report/explanations.ts";
@@ -25,7 +26,7 @@ export function findingsOf(server: ServerReport, platform: NodeJS.Platform, unli
 function pinFinding({ pinning, pinRefusal }: LinkReport, platform: NodeJS.Platform): string | undefined {
   if (pinRefusal === undefined || pinning === "needless") return undefined;
   const problem = `cannot be pinned to its interface (${pinRefusal}), so its packets may leave by another link`;
-  if (pinRefusal === NO_KOFFI) return `${problem}. Install plait with its optional dependencies`;
+  if (pinRefusal === NO_KOFFI) return `${problem}. ${addonAdvice("koffi")}`;
   if (platform === "android") return `${problem}. ${ANDROID_REMEDY}`;
   return `${problem}. Use Linux 5.7 or newer, or add a routing rule for its address (ip rule add from ADDRESS table N)`;
 }
