@@ -13,8 +13,8 @@
  */
 
 import type { Random } from "../support/random.ts";
-import { Tally } from "./bbr/chance-loss.ts";
 import { PathModel, type Round } from "./bbr/model.ts";
+import { Tally } from "./chance-loss.ts";
 import type { AckSample, CongestionAlgorithm, CongestionController, CongestionPath } from "./controller.ts";
 
 const INITIAL_WINDOW_PACKETS = 24;

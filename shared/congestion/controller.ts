@@ -7,6 +7,9 @@ export interface CongestionPath {
   readonly rttMs: number;
   readonly rttDeviationMs: number;
   readonly minRttMs: number;
+  readonly lossRate: number;
+  /** A call or the like is running in this direction, and waits behind any queue. */
+  readonly interactive: boolean;
 }
 
 /** One acknowledgement that covered new packets. */

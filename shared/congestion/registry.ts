@@ -3,9 +3,11 @@ import type { Random } from "../support/random.ts";
 import { bbr } from "./bbr.ts";
 import type { CongestionAlgorithm, CongestionFactory } from "./controller.ts";
 import { ctcp } from "./ctcp.ts";
+import { forecast } from "./forecast.ts";
 import { olia } from "./olia.ts";
 
 const ALGORITHMS = new Map<string, CongestionAlgorithm>([
+  ["forecast", forecast],
   ["bbr", bbr],
   ["ctcp", ctcp],
   ["olia", olia],

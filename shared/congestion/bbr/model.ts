@@ -1,5 +1,5 @@
+import { ChanceLoss, Tally } from "../chance-loss.ts";
 import type { AckSample, CongestionPath } from "../controller.ts";
-import { ChanceLoss, Tally } from "./chance-loss.ts";
 import { QueueGauge } from "./queue-gauge.ts";
 import { RateFilter } from "./rate-filter.ts";
 

@@ -40,6 +40,8 @@ export class Path implements PathView, CongestionPath, FlightListener {
   challenge: Uint8Array | undefined;
   /** The scheduler may use it. */
   eligible = false;
+  /** A thin flow is running in this direction. */
+  interactive = false;
   /** Schedulers see the path as a packet in this lane would: without the part of the queue that it passes. */
   viewedFrom: Lane = "normal";
   controller: CongestionController;
