@@ -22,7 +22,7 @@ import type { Scenario } from "../simulator/scenario.ts";
 import { median } from "../simulator/statistics.ts";
 
 const [, FOUR_G_WLAN, , CHANGING] = FALCON_SCENARIOS;
-const DEFAULTS = { congestion: "bbr", fec: "auto" } as const;
+const DEFAULTS = { congestion: "bbr", fec: "auto", protect: "off" } as const;
 /** Each figure is taken over about this many downloads. */
 const DOWNLOADS = 45;
 const TIMED_JOBS = 200;

@@ -31,6 +31,7 @@ export function register(program: Command): void {
     )
     .option("--scheduler <names>", "schedulers, each with any settings of its own (default: all)", collect)
     .option("--fec <setting>", "auto, off, or N for one repair in every N packets")
+    .option("--protect <setting>", "auto, off or always: when to copy a thin flow's packets")
     .option("--congestion <name>", "the congestion controller")
     .option("--receive-window <size>", "a fixed receive window")
     .option("--size <size>", "of each download (default: 2MB)")

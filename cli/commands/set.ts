@@ -3,7 +3,7 @@ import { printable } from "../../shared/support/printable.ts";
 import { LOCAL_OPTIONS, loadLocalConfig } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
 
-const SETTINGS = ["scheduler", "fec", "congestion"] as const;
+const SETTINGS = ["scheduler", "fec", "congestion", "protect"] as const;
 
 export function register(program: Command): void {
   const command = program

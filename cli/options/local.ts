@@ -7,7 +7,7 @@ import { CONGESTION_NAMES } from "../../shared/congestion/registry.ts";
 import { SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { inContext, UsageError } from "../../shared/support/errors.ts";
 import { parseHostPort } from "../../shared/support/host-port.ts";
-import { parseFec, parseReceiveWindow } from "../../shared/support/tuning.ts";
+import { parseFec, parseProtect, parseReceiveWindow } from "../../shared/support/tuning.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import {
@@ -51,6 +51,12 @@ export const LOCAL_OPTIONS = {
     parseFec,
     `${DEFAULT_SETTINGS.fec}`,
   ),
+  protect: single(
+    "auto|off|always",
+    "when to copy a call's packets onto another link",
+    parseProtect,
+    DEFAULT_SETTINGS.protect,
+  ),
   congestion: single("NAME", CONGESTION_NAMES.join(", "), oneOf(CONGESTION_NAMES), DEFAULT_SETTINGS.congestion),
   receiveWindow: single(
     "auto|SIZE",
@@ -86,8 +92,8 @@ export function requireServer({ remote, keyFile }: Pick<LocalConfig, "remote" | 
   return { remotes: remote, key: keyFile.read() };
 }
 
-export function settingsOf({ scheduler, congestion, fec, receiveWindow }: LocalConfig): Settings {
-  return { scheduler, congestion, fec, receiveWindowBytes: receiveWindow };
+export function settingsOf({ scheduler, congestion, fec, protect, receiveWindow }: LocalConfig): Settings {
+  return { scheduler, congestion, fec, protect, receiveWindowBytes: receiveWindow };
 }
 
 export function credentialsOf({

@@ -1,4 +1,4 @@
-import type { RatedReport } from "../../local-proxy/admin/report.ts";
+import type { ProtectionReport, RatedReport } from "../../local-proxy/admin/report.ts";
 import { printable } from "../../shared/support/printable.ts";
 import { formatDuration, formatRate, formatSize } from "../../shared/support/units.ts";
 
@@ -7,19 +7,26 @@ const WORD_COLUMNS = 2;
 const MAX_LINE_CHARS = 1000;
 
 export function renderStatus(report: RatedReport): string {
-  const { connected, remote, problem, streams, settings, paths, coding } = report;
+  const { connected, remote, problem, streams, settings, paths, coding, protection } = report;
   const notes = paths.filter(({ detail }) => detail).map(({ name, detail }) => `${name}: ${detail}`);
   const lines = [
     connected ? `Connected to ${remote}, with ${count(streams, "stream")}` : `Not connected: ${problem}`,
-    `scheduler ${settings.scheduler}, congestion ${settings.congestion}, fec ${settings.fec}`,
+    `scheduler ${settings.scheduler}, congestion ${settings.congestion}, fec ${settings.fec}` +
+      (protection ? `, protect ${settings.protect}` : ""),
     "",
     ...align([HEADINGS, ...paths.map(cellsOf)]),
     "",
     `Received ${count(coding.repairsReceived, "repair")}, which rebuilt ${count(coding.symbolsRebuilt, "symbol")}. ` +
       `Sent ${count(coding.repairsSent, "repair")} and ${count(coding.symbolsResent, "resend")}.`,
+    ...(protection ? [describeProtection(protection)] : []),
     ...notes,
   ];
   return lines.map((line) => `${printable(line, MAX_LINE_CHARS)}\n`).join("");
+}
+
+function describeProtection({ copyBytesSent, duplicateBytesReceived, problem }: ProtectionReport): string {
+  const cost = `Sent ${formatSize(copyBytesSent)} of copies to protect calls, and received ${formatSize(duplicateBytesReceived)} twice.`;
+  return problem ? `${cost} Note: ${problem}.` : cost;
 }
 
 function cellsOf(path: RatedReport["paths"][number]): string[] {

@@ -7,7 +7,7 @@ import { UsageError } from "../../shared/support/errors.ts";
 import type { Logger } from "../../shared/support/log.ts";
 import { lookUp } from "../../shared/support/look-up.ts";
 import { isRecord } from "../../shared/support/state-file.ts";
-import { parseFec } from "../../shared/support/tuning.ts";
+import { parseFec, parseProtect } from "../../shared/support/tuning.ts";
 import type { Settings } from "../../shared/wire/settings.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { type EmulatedLink, LINK_CONDITIONS, type LinkCondition } from "./report.ts";
@@ -35,6 +35,7 @@ const SETTINGS = new Map<string, (text: string) => Partial<Settings>>([
   ["scheduler", (text) => ({ scheduler: parseScheduler(text) })],
   ["fec", (text) => ({ fec: parseFec(text) })],
   ["congestion", (text) => ({ congestion: parseCongestion(text) })],
+  ["protect", (text) => ({ protect: parseProtect(text) })],
 ]);
 
 export function apiRoutes({ uplink, links, reporter, token, log }: ApiOptions): Record<string, Handler> {

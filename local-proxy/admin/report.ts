@@ -14,16 +14,28 @@ export interface Report {
   remote?: string;
   /** Why there is no connection, and what to check. */
   problem?: string;
-  settings: { scheduler: string; congestion: string; fec: string };
+  settings: { scheduler: string; congestion: string; fec: string; protect: string };
   /** What the settings may be changed to. */
-  choices: { scheduler: readonly string[]; congestion: readonly string[] };
+  choices: { scheduler: readonly string[]; congestion: readonly string[]; protect: readonly string[] };
   streams: number;
   paths: PathReport[];
   coding: { repairsSent: number; repairsReceived: number; symbolsRebuilt: number; symbolsResent: number };
+  /** Absent in the first release, which a newer `plait status` may find running. */
+  protection?: ProtectionReport;
   /** The latest changes, oldest first. */
   events: PathEvent[];
   /** Only in `plait demo`. */
   emulatedLinks?: EmulatedLink[];
+}
+
+/** What `--protect` costs, since the start. */
+export interface ProtectionReport {
+  /** IP bytes of thin flows' packets that this end sent more than once. */
+  copyBytesSent: number;
+  /** IP bytes that came when another copy already had: the server's copies, and its needless resends. */
+  duplicateBytesReceived: number;
+  /** Why it does not apply in both directions. */
+  problem?: string;
 }
 
 export interface PathReport {

@@ -1,6 +1,7 @@
 import { CONGESTION_NAMES } from "../../shared/congestion/registry.ts";
 import { SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
+import { PROTECT_SETTINGS } from "../../shared/wire/settings.ts";
 import type { LinkEvent, LinkStatus, UplinkStatus } from "../uplink/status.ts";
 import { type PathEvent, type PathReport, REPORT_VERSION, type Report } from "./report.ts";
 
@@ -19,19 +20,22 @@ export class Reporter {
     }
   }
 
-  report({ connected, remote, problem, settings, counters, tunnel, links }: UplinkStatus): Report {
-    const { repairsSent, repairsReceived, symbolsRebuilt, symbolsResent } = counters;
+  report({ connected, remote, problem, settings, counters, tunnel, links, serverLack }: UplinkStatus): Report {
+    const { repairsSent, repairsReceived, symbolsRebuilt, symbolsResent, copyBytesSent, duplicateBytesReceived } =
+      counters;
+    const { scheduler, congestion, fec, protect } = settings;
     return {
       version: REPORT_VERSION,
       uptimeMs: performance.now(),
       connected,
       remote: remote && formatHostPort(remote),
       problem,
-      settings: { scheduler: settings.scheduler, congestion: settings.congestion, fec: String(settings.fec) },
-      choices: { scheduler: SCHEDULER_NAMES, congestion: CONGESTION_NAMES },
+      settings: { scheduler, congestion, fec: String(fec), protect },
+      choices: { scheduler: SCHEDULER_NAMES, congestion: CONGESTION_NAMES, protect: PROTECT_SETTINGS },
       streams: tunnel?.streams ?? 0,
       paths: links.map(pathReport),
       coding: { repairsSent, repairsReceived, symbolsRebuilt, symbolsResent },
+      protection: { copyBytesSent, duplicateBytesReceived, problem: serverLack },
       events: this.events,
     };
   }

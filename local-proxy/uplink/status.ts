@@ -53,6 +53,8 @@ export interface UplinkStatus {
   connected: boolean;
   /** If not, why. */
   problem?: string;
+  /** What the server is too old to do. */
+  serverLack?: string;
   /** The server that holds the tunnel, as the user named it. */
   remote?: Endpoint;
   settings: Settings;

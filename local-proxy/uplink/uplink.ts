@@ -21,7 +21,7 @@ import { checkPathSpecs, type PathSpec } from "./links/path-spec.ts";
 import { Quotas } from "./metering/quotas.ts";
 import { LiveTunnel } from "./paths/live-tunnel.ts";
 import { SleepDetector } from "./paths/sleep-detector.ts";
-import { CLOSINGS, describeServer, NO_LINKS, UNLISTED } from "./report/explanations.ts";
+import { CLOSINGS, describeServer, lackOf, NO_LINKS, UNLISTED } from "./report/explanations.ts";
 import { LinkReporter } from "./report/link-reporter.ts";
 import type { LinkEvent, UplinkStatus } from "./status.ts";
 import { OPEN_WAIT_MS, WaitingStreams } from "./waiting-stream.ts";
@@ -146,7 +146,18 @@ export class Uplink {
     const problem = connected
       ? undefined
       : links.map(({ name, detail }) => `${name}: ${detail}`).join("; ") || NO_LINKS;
-    return { connected, problem, remote: live?.server.endpoint, settings, counters, tunnelsOpened, tunnel, links };
+    const serverLack = live && lackOf(live.features);
+    return {
+      connected,
+      problem,
+      serverLack,
+      remote: live?.server.endpoint,
+      settings,
+      counters,
+      tunnelsOpened,
+      tunnel,
+      links,
+    };
   }
 
   /** Resets every stream, tells the server, and frees every socket and timer. */
@@ -277,6 +288,8 @@ export class Uplink {
     this.connector.settle(now());
     this.waiting.attach(live.tunnel);
     log.info(`connected to ${describeServer(answer.server, [answer.leg.target])}`);
+    const lack = lackOf(live.features);
+    if (lack) this.throttled.warn("lack", lack);
   }
 
   private async endTunnel(reason: CloseReason): Promise<void> {

@@ -27,6 +27,12 @@ const TOTALS: Family<TunnelCounters>[] = [
   counter("plait_streams_refused_total", "Streams that were refused.", (c) => c.streamsRefused),
   counter("plait_symbols_sent_total", "Source symbols sent.", (c) => c.symbolsSent),
   counter("plait_symbols_resent_total", "Source symbols sent again.", (c) => c.symbolsResent),
+  counter("plait_copy_sent_bytes_total", "IP bytes of thin flows sent more than once.", (c) => c.copyBytesSent),
+  counter(
+    "plait_duplicate_received_bytes_total",
+    "IP bytes of symbols that had already come.",
+    (c) => c.duplicateBytesReceived,
+  ),
   counter("plait_repairs_sent_total", "Repairs sent.", (c) => c.repairsSent),
   counter("plait_repairs_received_total", "Repairs received.", (c) => c.repairsReceived),
   counter("plait_repairs_useful_total", "Repairs received that rebuilt a symbol.", (c) => c.symbolsRebuilt),

@@ -1,5 +1,5 @@
 import { DEFAULT_LIMITS } from "../transport/limits.ts";
-import { type FecSetting, MAX_FEC_INTERVAL } from "../wire/settings.ts";
+import { type FecSetting, MAX_FEC_INTERVAL, PROTECT_SETTINGS, type ProtectSetting } from "../wire/settings.ts";
 import { UsageError } from "./errors.ts";
 import { parseSize } from "./units.ts";
 
@@ -12,6 +12,12 @@ export function parseFec(text: string): FecSetting {
   if (word === "auto" || word === "off") return word;
   if (/^\d+$/.test(word) && Number(word) >= MIN_FEC_INTERVAL && Number(word) <= MAX_FEC_INTERVAL) return Number(word);
   throw new UsageError(`"${text}" is not auto, off or a number from ${MIN_FEC_INTERVAL} to ${MAX_FEC_INTERVAL}`);
+}
+
+export function parseProtect(text: string): ProtectSetting {
+  const setting = PROTECT_SETTINGS.find((known) => known === text.trim().toLowerCase());
+  if (setting) return setting;
+  throw new UsageError(`"${text}" is not auto, off or always`);
 }
 
 /** Bytes, or 0 for `auto`. */

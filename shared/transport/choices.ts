@@ -3,6 +3,7 @@ import { createCongestion, isCongestion } from "../congestion/registry.ts";
 import { createScheduler, isScheduler } from "../scheduling/registry.ts";
 import type { Scheduler } from "../scheduling/scheduler.ts";
 import { ProtocolError } from "../wire/cursor.ts";
+import { Feature, hasFeature } from "../wire/features.ts";
 import { type Announcement, DEFAULT_SETTINGS, type Settings } from "../wire/settings.ts";
 import type { PathTable } from "./paths/path-table.ts";
 import type { StreamTable } from "./streams/stream-table.ts";
@@ -44,7 +45,9 @@ export class Choices {
     const before = this.settings;
     this.settings = settings;
     repairs.policy.setting = settings.fec;
+    dispatcher.escort.setting = settings.protect;
     streams.window.fixedBytes = settings.receiveWindowBytes;
+    streams.outbox.fixedWindowBytes = settings.receiveWindowBytes;
     if (settings.congestion !== before.congestion) paths.replaceControllers(makeControllers(this.options, settings));
     if (settings.scheduler !== before.scheduler) {
       dispatcher.scheduler.release?.();
@@ -55,7 +58,10 @@ export class Choices {
   sendIfDue(): void {
     if (!this.announcementDue) return;
     this.announcementDue = false;
-    const announcement = { revision: ++this.revision, settings: this.settings, paths: this.parts.paths.describe() };
+    // The first release would close the tunnel at the name of a controller that it lacks.
+    const lacks = this.settings.congestion === "forecast" && !hasFeature(this.options.peerFeatures, Feature.calls);
+    const settings = lacks ? { ...this.settings, congestion: "bbr" } : this.settings;
+    const announcement = { revision: ++this.revision, settings, paths: this.parts.paths.describe() };
     this.parts.streams.outbox.send({ type: "announce", announcement });
   }
 

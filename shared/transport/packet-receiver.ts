@@ -5,6 +5,7 @@ import {
   readAck,
   readClose,
   readRebuilt,
+  SEAL_BYTES,
   skipUnknownFrame,
   TOKEN_BYTES,
 } from "../wire/packet-frames.ts";
@@ -42,7 +43,7 @@ export class PacketReceiver {
         case PacketFrame.source:
         case PacketFrame.repair:
         case PacketFrame.fragment:
-          this.receiveSymbol(type, now);
+          this.receiveSymbol(type, frames.length + SEAL_BYTES + path.route.overheadBytes, now);
           ackWithinMs = Math.min(ackWithinMs, ackDelayMs(path.minRttMs));
           break;
         case PacketFrame.ack:
@@ -78,13 +79,13 @@ export class PacketReceiver {
     path.liveness.onHeard(now);
   }
 
-  private receiveSymbol(type: number, now: number): void {
+  private receiveSymbol(type: number, packetBytes: number, now: number): void {
     const { reader } = this;
     const { symbols, demand } = this.parts;
     demand.symbols++;
     demand.lastSymbolAt = now;
     const low = reader.u32();
-    if (type === PacketFrame.source) symbols.onSource(low, reader.bytes(reader.remaining));
+    if (type === PacketFrame.source) symbols.onSource(low, reader.bytes(reader.remaining), packetBytes);
     else if (type === PacketFrame.repair)
       symbols.onRepair(low, reader.u16(), reader.u16(), reader.bytes(reader.remaining));
     else symbols.onFragment(low, reader.u8(), reader.bytes(reader.remaining));

@@ -28,7 +28,7 @@ import { frameBuffer, type Protection } from "./protection.ts";
 import type { Transmit } from "./route.ts";
 import type { TunnelCounters } from "./stats.ts";
 import type { SourceSymbol } from "./symbols/ledger.ts";
-import { capacityOf, type RepairPlanner } from "./symbols/repair-planner.ts";
+import { capacityOf, packetBytesFor, type RepairPlanner } from "./symbols/repair-planner.ts";
 import type { SymbolReceiver } from "./symbols/symbol-receiver.ts";
 
 /** A poll returns after this many, so that acknowledgements are read and other tunnels get their turn. */
@@ -108,6 +108,7 @@ export class PacketSender {
     const { bytes } = symbol;
     if (symbol.sends++ === 0) counters.symbolsSent++;
     else if (symbol.copies === 1) counters.symbolsResent++;
+    if (symbol.isThin && symbol.sends > 1) counters.copyBytesSent += packetBytesFor(path, bytes.length);
     symbol.sentAt = this.now;
     this.noteDemand();
     if (bytes.length <= capacityOf(path)) {

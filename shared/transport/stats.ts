@@ -52,6 +52,9 @@ export class TunnelCounters {
   streamsRefused = 0;
   symbolsSent = 0;
   symbolsResent = 0;
+  /** IP bytes: of thin flows' symbols sent more than once, and of any symbol that came once it was known. */
+  copyBytesSent = 0;
+  duplicateBytesReceived = 0;
   repairsSent = 0;
   repairsReceived = 0;
   /** Symbols that the decoder rebuilt, each of which took one useful repair. */

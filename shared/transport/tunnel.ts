@@ -11,6 +11,7 @@
 import { createCipher } from "../crypto/cipher.ts";
 import { ProtocolError } from "../wire/cursor.ts";
 import type { Endpoint } from "../wire/endpoint.ts";
+import { Feature, hasFeature } from "../wire/features.ts";
 import { isDataPacket, pathIdOf } from "../wire/header.ts";
 import { type Close, MAX_SYMBOL_BYTES } from "../wire/packet-frames.ts";
 import type { CloseReason } from "../wire/reasons.ts";
@@ -26,6 +27,7 @@ import type { Demand } from "./paths/liveness.ts";
 import type { Path, PathContext } from "./paths/path.ts";
 import { PathTable, snapshotOf, stateOf } from "./paths/path-table.ts";
 import { PeerClock } from "./paths/peer-clock.ts";
+import { Rescue } from "./paths/rescue.ts";
 import { Protection } from "./protection.ts";
 import type { Route, Transmit } from "./route.ts";
 import { TunnelCounters, type TunnelSnapshot } from "./stats.ts";
@@ -84,6 +86,7 @@ export class Tunnel {
       role,
       limits,
       counters,
+      peerOrdersDatagrams: hasFeature(options.peerFeatures, Feature.orderedDatagrams),
       onStream: (stream) => events.onStream?.(stream),
       onReorder: options.onReorder,
       onWake: () => this.wake(),
@@ -91,7 +94,7 @@ export class Tunnel {
     this.ledger = new Ledger(limits.firstNumber);
     this.repairs = new RepairPlanner(this.ledger);
     this.dispatcher = new Dispatcher(makeScheduler(options), this.ledger, this.streams.outbox, this.repairs);
-    this.failover = new Failover(this.ledger, (pathId, state) => events.onPathState?.(pathId, state));
+    this.failover = new Failover(new Rescue(this.ledger), (pathId, state) => events.onPathState?.(pathId, state));
     const context: PathContext = {
       demand,
       peerClock: new PeerClock(),
@@ -241,7 +244,7 @@ export class Tunnel {
     this.choices.applyReceived(now);
     this.protection.expire(now);
     this.paths.migrate(now);
-    failover.update(this.paths.all, now);
+    failover.update(this.paths.all, streams.outbox.hasBacklog, now);
     const paths = failover.eligible;
     this.choices.sendIfDue();
     streams.window.tune(
@@ -249,6 +252,7 @@ export class Tunnel {
       paths.reduce((slowest, path) => Math.max(slowest, path.rttMs), 0),
     );
     if (this.choices.agreed) streams.grantTunnelCredit();
+    streams.resequencer.advance(now);
     if (now >= this.trimDeadline) this.trim();
 
     // Sending makes room for writers, and emptying the queues lets the end of a burst be seen.
@@ -263,20 +267,27 @@ export class Tunnel {
     const waiting = this.ledger.count > 0 || streams.outbox.hasWork || (demand.keepsAlive && streams.count > 0);
     demand.stranded = waiting && !failover.anyHealthy;
     for (const path of this.paths.all) {
-      if (!sender.exhausted) path.noteSpareCapacity(now);
+      // Waiting for credit that is on its way is the network's doing, and not the application's.
+      if (!sender.exhausted && now - streams.outbox.starvedAt > 2 * path.rttMs) path.noteSpareCapacity(now);
       sender.sendControl(path, now >= this.probeDeadline(path));
     }
   }
 
   private nextDeadline(now: number): number {
     if (this.sender.exhausted || this.streams.hasNotices || this.choices.announcementDue) return now;
-    const hasWork = this.dispatcher.hasWork(now);
+    const next = this.dispatcher.nextLane(now);
     let deadline = Math.min(this.heardAt + this.limits.silenceMs, this.ledger.deadline, this.trimDeadline);
-    deadline = Math.min(deadline, this.paths.migrationDeadline);
+    deadline = Math.min(
+      deadline,
+      this.paths.migrationDeadline,
+      this.dispatcher.escort.deadline,
+      this.streams.resequencer.deadline,
+    );
     for (const path of this.paths.all) {
       deadline = Math.min(deadline, path.flight.lossDeadline, path.liveness.verdictDeadline(path.oldestSentAt));
       if (path.proven) deadline = Math.min(deadline, path.acks.dueAt, this.probeDeadline(path));
-      if (path.eligible && (hasWork || path.queue.bytes > 0)) deadline = Math.min(deadline, path.pacingDeadline(now));
+      if (path.eligible && (next || path.queue.bytes > 0))
+        deadline = Math.min(deadline, path.pacingDeadline(now, next === "thin"));
     }
     return Math.max(deadline, now);
   }
@@ -293,7 +304,7 @@ export class Tunnel {
         else this.streams.receiveControl(frame);
       },
       onData: (stream, offset, bytes, last) => this.streams.receiveData(stream, offset, bytes, last, this.heardAt),
-      onDatagram: (piece) => this.streams.receiveDatagram(piece),
+      onDatagram: (piece) => this.streams.receiveDatagram(piece, this.heardAt),
     };
   }
 

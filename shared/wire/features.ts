@@ -6,7 +6,12 @@
 /** A set of features, one bit each. A bit is never given another meaning, and one that is unknown is ignored. */
 export type Features = number;
 
-export const Feature = {} as const satisfies Record<string, Features>;
+export const Feature = {
+  /** Has the `forecast` controller, and heeds `--protect` and the flag of a metered path. */
+  calls: 0x1,
+  /** Reads `ordered datagram` frames. */
+  orderedDatagrams: 0x2,
+} as const satisfies Record<string, Features>;
 
 export const NO_FEATURES: Features = 0;
 export const OUR_FEATURES: Features = Object.values<Features>(Feature).reduce((all, bit) => all | bit, NO_FEATURES);

@@ -5,19 +5,26 @@ import { PATH_SLOTS } from "./header.ts";
 export type FecSetting = "auto" | "off" | number;
 export const MAX_FEC_INTERVAL = 256;
 
+/** A setting's code is its place here. The first release sends none, which is `off`. */
+export const PROTECT_SETTINGS = ["off", "auto", "always"] as const;
+export type ProtectSetting = (typeof PROTECT_SETTINGS)[number];
+
 /** What the local proxy chooses for both directions. */
 export interface Settings {
   scheduler: string;
   congestion: string;
   fec: FecSetting;
+  /** When to copy a thin flow's packets onto another path. */
+  protect: ProtectSetting;
   /** A fixed receive window for the whole tunnel; 0 lets it grow with the links. */
   receiveWindowBytes: number;
 }
 
 export const DEFAULT_SETTINGS: Readonly<Settings> = {
   scheduler: "s-edpf",
-  congestion: "bbr",
+  congestion: "forecast",
   fec: "auto",
+  protect: "auto",
   receiveWindowBytes: 0,
 };
 
@@ -27,6 +34,8 @@ export interface PathConfig {
   name: string;
   /** Carries data only while every other path is down. */
   backup: boolean;
+  /** Has a quota, so is spared copies that are only a precaution. */
+  metered?: boolean;
   /** A cap on IP bytes in each direction; 0 for none. */
   limitBytesPerSecond: number;
 }
@@ -47,6 +56,7 @@ export interface Announcement {
 const FEC_AUTO = 0;
 const FEC_OFF = 1;
 const BACKUP_FLAG = 1;
+const METERED_FLAG = 2;
 
 export function writeAnnouncement(writer: Writer, { revision, settings, paths }: Announcement): void {
   const fec = settings.fec === "auto" ? FEC_AUTO : settings.fec === "off" ? FEC_OFF : settings.fec;
@@ -54,12 +64,14 @@ export function writeAnnouncement(writer: Writer, { revision, settings, paths }:
   writer.varint(fec).varint(settings.receiveWindowBytes).u8(paths.length);
   for (const path of paths) {
     writer.u8(path.id);
-    writer.u8(path.backup ? BACKUP_FLAG : 0).varint(Math.round(path.limitBytesPerSecond));
+    writer.u8((path.backup ? BACKUP_FLAG : 0) | (path.metered ? METERED_FLAG : 0));
+    writer.varint(Math.round(path.limitBytesPerSecond));
     writer.text(path.name.slice(0, MAX_PATH_NAME_CHARS));
   }
+  writer.u8(PROTECT_SETTINGS.indexOf(settings.protect));
 }
 
-/** Leaves any bytes after the last path unread: later releases may add fields there. */
+/** Leaves any bytes after the last field unread: later releases may add fields there. */
 export function readAnnouncement(reader: Reader): Announcement {
   const revision = reader.varint();
   const scheduler = reader.text();
@@ -72,9 +84,11 @@ export function readAnnouncement(reader: Reader): Announcement {
   for (let count = reader.u8(); count > 0; count--) {
     const id = reader.u8();
     if (id >= PATH_SLOTS || paths.some((path) => path.id === id)) throw new ProtocolError("a bad path identifier");
-    const backup = (reader.u8() & BACKUP_FLAG) !== 0;
+    const flags = reader.u8();
+    const [backup, metered] = [(flags & BACKUP_FLAG) !== 0, (flags & METERED_FLAG) !== 0];
     const limitBytesPerSecond = reader.varint();
-    paths.push({ id, backup, limitBytesPerSecond, name: reader.text().slice(0, MAX_PATH_NAME_CHARS) });
+    paths.push({ id, backup, metered, limitBytesPerSecond, name: reader.text().slice(0, MAX_PATH_NAME_CHARS) });
   }
-  return { revision, settings: { scheduler, congestion, fec, receiveWindowBytes }, paths };
+  const protect = reader.remaining > 0 ? (PROTECT_SETTINGS[reader.u8()] ?? "auto") : "off";
+  return { revision, settings: { scheduler, congestion, fec, protect, receiveWindowBytes }, paths };
 }

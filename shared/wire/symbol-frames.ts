@@ -19,11 +19,14 @@ const Frame = {
   streamCredit: 8,
   tunnelCredit: 9,
   datagram: 10,
+  /** Needs `Feature.orderedDatagrams`. */
+  orderedDatagram: 11,
 } as const;
 
 /** What each side may send before it has had any credit. */
 export const INITIAL_STREAM_CREDIT = 32_768;
 export const INITIAL_TUNNEL_CREDIT = 4096;
+export const MAX_DATAGRAM_BYTES = 65_535;
 
 export type ControlFrame =
   | { type: "announce"; announcement: Announcement }
@@ -37,6 +40,8 @@ export type ControlFrame =
 export interface DatagramPiece {
   stream: number;
   datagram: number;
+  /** In a bulk flow: the datagram after which this one is delivered. */
+  follows?: number;
   totalBytes: number;
   offset: number;
   bytes: Uint8Array;
@@ -88,12 +93,16 @@ export function writeDataFrame(writer: Writer, stream: number, offset: number, l
   writer.varint(stream).varint(offset).u16(length);
 }
 
+/** At most. */
 export function datagramHeaderBytes(stream: number, datagram: number, totalBytes: number): number {
-  return 3 + varintBytes(stream) + varintBytes(datagram) + 2 * varintBytes(totalBytes);
+  return 3 + varintBytes(stream) + 2 * varintBytes(datagram) + 2 * varintBytes(totalBytes);
 }
 
 export function writeDatagramFrame(writer: Writer, piece: DatagramPiece): void {
-  writer.u8(Frame.datagram).varint(piece.stream).varint(piece.datagram);
+  const { stream, datagram, follows } = piece;
+  writer.u8(follows === undefined ? Frame.datagram : Frame.orderedDatagram);
+  writer.varint(stream).varint(datagram);
+  if (follows !== undefined) writer.varint(datagram - follows);
   writer.varint(piece.totalBytes).varint(piece.offset).u16(piece.bytes.length).bytes(piece.bytes);
 }
 
@@ -104,8 +113,8 @@ export function readSymbol(symbol: Uint8Array, handler: FrameHandler): void {
     if (type === Frame.end) return;
     if (type === Frame.data || type === Frame.lastData) {
       handler.onData(reader.varint(), reader.varint(), reader.bytes(reader.u16()), type === Frame.lastData);
-    } else if (type === Frame.datagram) {
-      handler.onDatagram(readDatagramPiece(reader));
+    } else if (type === Frame.datagram || type === Frame.orderedDatagram) {
+      handler.onDatagram(readDatagramPiece(reader, type === Frame.orderedDatagram));
     } else {
       const frame = readControl(reader, type);
       if (frame) handler.onControl(frame);
@@ -113,15 +122,18 @@ export function readSymbol(symbol: Uint8Array, handler: FrameHandler): void {
   }
 }
 
-function readDatagramPiece(reader: Reader): DatagramPiece {
+function readDatagramPiece(reader: Reader, isOrdered: boolean): DatagramPiece {
+  const [stream, datagram] = [reader.varint(), reader.varint()];
   const piece = {
-    stream: reader.varint(),
-    datagram: reader.varint(),
+    stream,
+    datagram,
+    follows: isOrdered ? datagram - reader.varint() : undefined,
     totalBytes: reader.varint(),
     offset: reader.varint(),
     bytes: reader.bytes(reader.u16()),
   };
   if (piece.offset + piece.bytes.length > piece.totalBytes) throw new ProtocolError("a piece outside its datagram");
+  if ((piece.follows ?? 0) < 0) throw new ProtocolError("a datagram follows one before the first");
   return piece;
 }
 

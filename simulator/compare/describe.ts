@@ -73,10 +73,16 @@ export function describeWorkload(workload: Workload): string {
   return `${all.kind === "loaded" ? "round trips beside " : ""}one endless ${transfer} ${span}`;
 }
 
-export function describeSettings({ congestion, fec, receiveWindowBytes }: Omit<Settings, "scheduler">): string {
+export function describeSettings({
+  congestion,
+  fec,
+  protect,
+  receiveWindowBytes,
+}: Omit<Settings, "scheduler">): string {
   return list(
     `congestion ${congestion}`,
     `fec ${fec}`,
+    `protect ${protect}`,
     receiveWindowBytes > 0 && `receive window ${formatSize(receiveWindowBytes)}`,
   );
 }

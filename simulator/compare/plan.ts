@@ -3,7 +3,7 @@ import { parseCongestion } from "../../shared/congestion/registry.ts";
 import { parseScheduler, SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { inContext, UsageError } from "../../shared/support/errors.ts";
 import { lookUp } from "../../shared/support/look-up.ts";
-import { parseFec, parseReceiveWindow } from "../../shared/support/tuning.ts";
+import { parseFec, parseProtect, parseReceiveWindow } from "../../shared/support/tuning.ts";
 import { parseDuration, parseInteger, parseSize } from "../../shared/support/units.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import type { Scenario } from "../scenario.ts";
@@ -18,6 +18,7 @@ export interface CompareFlags {
   workload?: string[];
   scheduler?: string[];
   fec?: string;
+  protect?: string;
   congestion?: string;
   receiveWindow?: string;
   size?: string;
@@ -58,6 +59,7 @@ const DEFAULT_WORKLOADS = ["download", "stream", "page"];
 
 const SETTINGS = new Map<string, (text: string) => Partial<Settings>>([
   ["fec", (text) => ({ fec: parseFec(text) })],
+  ["protect", (text) => ({ protect: parseProtect(text) })],
   ["congestion", (text) => ({ congestion: parseCongestion(text.toLowerCase()) })],
   ["receive-window", (text) => ({ receiveWindowBytes: parseReceiveWindow(text) })],
 ]);
@@ -109,9 +111,9 @@ function parseContender(label: string): Contender {
   return { label, settings };
 }
 
-function settingsOf({ fec, congestion, receiveWindow }: CompareFlags): Partial<Settings> {
+function settingsOf({ fec, protect, congestion, receiveWindow }: CompareFlags): Partial<Settings> {
   const settings = {};
-  for (const [key, text] of Object.entries({ fec, congestion, "receive-window": receiveWindow })) {
+  for (const [key, text] of Object.entries({ fec, protect, congestion, "receive-window": receiveWindow })) {
     if (text !== undefined)
       inContext(`--${key}`, () => Object.assign(settings, lookUp(SETTINGS, key, "setting")(text)));
   }

@@ -33,7 +33,7 @@ export function changingNetwork(intervalMs: number, random: Random): Network {
 
 /** Section V-B: OLIA, no coding, and a 2 MB file over a connection that starts afresh. */
 const PAPER_SETUP = {
-  settings: { congestion: "olia", fec: "off" },
+  settings: { congestion: "olia", fec: "off", protect: "off" },
   workload: { kind: "fetch", count: 1 },
   schedulers: ["min-rtt", "blest", "peekaboo", "s-edpf", "falcon"],
 } satisfies Partial<Scenario>;

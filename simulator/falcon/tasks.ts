@@ -36,6 +36,7 @@ export function drawTask(random: Random): Task {
     settings: {
       congestion: pick(["bbr", "bbr", "bbr", "olia", "olia", "ctcp"], random),
       fec: pick(["auto", "auto", "off"] as const, random),
+      protect: "off",
       receiveWindowBytes: random() < 0.15 ? Math.round(spread(SMALL_WINDOW_BYTES, random)) : 0,
     },
     workload: drawWorkload(random),

@@ -9,7 +9,7 @@ const CHANGING_FOR_MS = 20_000;
 
 /** Its authors' program has OLIA, and buffers of 40 MB, which are never the limit. */
 const SETUP = {
-  settings: { congestion: "olia", fec: "off" },
+  settings: { congestion: "olia", fec: "off", protect: "off" },
   workload: { kind: "fetch", bytes: 5_000_000, count: 1 },
   schedulers: ["round-robin", "min-rtt", "ecf", "peekaboo", "msab"],
 } satisfies Partial<Scenario>;

@@ -5,7 +5,7 @@ import { sampled, uniform } from "./sampling.ts";
 
 const KIB = 1024;
 const SCHEDULERS = ["redundant", "round-robin", "min-rtt", "olaps", "olaps-exp3"];
-const SETTINGS = { congestion: "bbr", fec: "off" } as const;
+const SETTINGS = { congestion: "bbr", fec: "off", protect: "off" } as const;
 
 function factorSpace(size: string, mostBufferBytes: number): Scenario {
   return {

@@ -5,7 +5,7 @@ import { type Range, sampled, uniform } from "./sampling.ts";
 
 /** The paper names no controller and no buffer size. MPQUIC, which it builds on, has OLIA and a window that grows. */
 const SETUP = {
-  settings: { congestion: "olia", fec: "off" },
+  settings: { congestion: "olia", fec: "off", protect: "off" },
   // The first downloads cover the 4 MB of a learning round.
   workload: { kind: "fetch", bytes: 2_000_000, warmUpCount: 3, count: 7 },
   schedulers: ["round-robin", "min-rtt", "blest", "ecf", "peekaboo"],

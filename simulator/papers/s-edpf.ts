@@ -14,7 +14,7 @@ const ERRATIC = link({ packetJitterMs: 100 });
 const LOSSY = link({ loss: 0.1 });
 const CODED = [32, 16, 8, 4].map((interval) => `s-edpf:fec=${interval}`);
 const BACKLOGGED = {
-  settings: { congestion: "bbr", fec: "off" },
+  settings: { congestion: "bbr", fec: "off", protect: "off" },
   workload: { kind: "bulk", seconds: 30 },
   schedulers: ["edpf", ...CODED],
 } satisfies Partial<Scenario>;

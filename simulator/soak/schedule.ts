@@ -3,7 +3,7 @@ import { CONGESTION_NAMES } from "../../shared/congestion/registry.ts";
 import { createCipher } from "../../shared/crypto/cipher.ts";
 import { SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { type Random, seededRandom } from "../../shared/support/random.ts";
-import type { Settings } from "../../shared/wire/settings.ts";
+import { PROTECT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import type { Direction, LaneSpec } from "../link/spec.ts";
 import type { Happening, LinkSpec, Network, ScenarioEvent } from "../scenario.ts";
 import type { SimulationOptions } from "../simulation.ts";
@@ -114,6 +114,7 @@ function drawSettings(dice: Dice): Partial<Settings> {
     fec: dice.pick(["auto", "auto", "auto", "off", "off", 2, 4, 16, 256]),
     ...dice.sometimes(0.5, { scheduler: dice.pick(SCHEDULER_NAMES) }),
     ...dice.sometimes(0.3, { congestion: dice.pick(CONGESTION_NAMES) }),
+    ...dice.sometimes(0.3, { protect: dice.pick(PROTECT_SETTINGS) }),
   };
 }
 

@@ -20,16 +20,18 @@ test("status lays out each path and says why one is unused, and a name cannot dr
   const earlier = { ...new Reporter().report(status), uptimeMs: 0 };
   Object.assign(status.links[0].totals, { receivedBytes: 3e6, sentBytes: 50_000 });
   Object.assign(status.counters, { repairsReceived: 1200, symbolsRebuilt: 1, repairsSent: 4, symbolsResent: 2 });
+  Object.assign(status.counters, { copyBytesSent: 5000, duplicateBytesReceived: 2e6 });
   const later = { ...new Reporter().report(status), uptimeMs: 500 };
   expect(renderStatus(withRates(earlier, later)).split("\n")).toEqual([
     "Connected to example.org:7443, with 2 streams",
-    "scheduler s-edpf, congestion bbr, fec auto",
+    "scheduler s-edpf, congestion forecast, fec auto, protect auto",
     "",
     "PATH        STATE             DOWN          UP    RTT  LOSS  SHARE          USED",
     "w\\u{1b}[2J  active       48 Mbit/s  800 kbit/s  40 ms  1.0%   100%       3.05 MB",
     "lte0        quota-spent    0 bit/s     0 bit/s      -     -     0%  1 GB of 1 GB",
     "",
     "Received 1,200 repairs, which rebuilt 1 symbol. Sent 4 repairs and 2 resends.",
+    "Sent 5 kB of copies to protect calls, and received 2 MB twice.",
     "lte0: its 1 GB is spent",
     "",
   ]);
@@ -60,7 +62,7 @@ test("set changes both directions in mid-transfer without losing a byte", async 
     socket.end();
   }
   const sent = sha256(untilChanged());
-  for (const [name, value] of Object.entries({ scheduler: "msab", fec: "4", congestion: "olia" })) {
+  for (const [name, value] of Object.entries({ scheduler: "msab", fec: "4", congestion: "olia", protect: "always" })) {
     expect(await plait(["set", name, value]).exited).toMatchObject({ status: 0, stdout: `${name} is now ${value}\n` });
   }
   // Only a remote proxy that runs the new scheduler, at the new code rate, has these to show.

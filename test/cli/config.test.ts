@@ -28,6 +28,7 @@ const SAMPLES = {
   scheduler: "min-rtt",
   fec: "8",
   congestion: "olia",
+  protect: "always",
   receiveWindow: "256KiB",
   forward: "1:example.com:2",
   forwardUdp: "1:example.com:2",

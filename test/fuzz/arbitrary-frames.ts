@@ -32,6 +32,7 @@ const path = fc.record({
   id: mostly(fc.nat(2), fc.nat(15), 3),
   name: fc.string({ maxLength: 15 }),
   backup: fc.boolean(),
+  metered: fc.boolean(),
   limitBytesPerSecond: fc.oneof(fc.constantFrom(0, 1), anyNumber),
 });
 const announcement = fc.record({
@@ -40,6 +41,7 @@ const announcement = fc.record({
     scheduler: mostly(fc.constantFrom(...SCHEDULER_NAMES), fc.string()),
     congestion: mostly(fc.constantFrom(...CONGESTION_NAMES), fc.string()),
     fec: fc.oneof(fc.constantFrom("auto", "off"), fc.integer({ min: 2, max: 256 })),
+    protect: fc.constantFrom("auto", "off", "always"),
     receiveWindowBytes: fc.oneof(fc.constantFrom(0, 1), anyNumber),
   }),
   paths: fc.uniqueArray(path, { selector: ({ id }) => id, maxLength: 16 }),
@@ -68,10 +70,15 @@ export const symbolFrame = fc.oneof(
   frame("datagram", {
     stream,
     datagram: near(5),
+    back: fc.option(fc.nat(3), { nil: undefined }),
     offset: fc.constantFrom(0, 0, 50),
     bytes: filler(50),
     rest: fc.oneof(fc.constantFrom(0, 50), fc.nat(100_000)),
-  }).map(({ rest, ...piece }) => ({ ...piece, totalBytes: piece.offset + piece.bytes.length + rest })),
+  }).map(({ rest, back, ...piece }) => ({
+    ...piece,
+    follows: back === undefined ? undefined : Math.max(piece.datagram - back, 0),
+    totalBytes: piece.offset + piece.bytes.length + rest,
+  })),
 );
 
 export function written(write) {

@@ -104,8 +104,8 @@ test("a scheduler's own settings beat the flags, which beat the scenario's and w
   const settings = (flags) => trialsOf(plan(["olaps-small"], { runs: "1", ...flags })).map((trial) => trial.settings);
   expect(settings({ scheduler: ["ecf"] })[0].receiveWindowBytes).toBeGreaterThan(0);
   expect(settings({ scheduler: ["ECF, ecf:fec=4"], fec: "8", receiveWindow: "auto" })).toEqual([
-    { scheduler: "ecf", congestion: "bbr", fec: 8, receiveWindowBytes: 0 },
-    { scheduler: "ecf", congestion: "bbr", fec: 4, receiveWindowBytes: 0 },
+    { scheduler: "ecf", congestion: "bbr", fec: 8, protect: "off", receiveWindowBytes: 0 },
+    { scheduler: "ecf", congestion: "bbr", fec: 4, protect: "off", receiveWindowBytes: 0 },
   ]);
 });
 

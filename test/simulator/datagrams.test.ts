@@ -2,6 +2,8 @@ import { describe, expect, test } from "vitest";
 import { matchesPattern, patternAt } from "../../simulator/workloads/pattern.ts";
 import { DIRECTIONS, LTE, tunnelOver, WIFI } from "./support.ts";
 
+const UNAIDED = { fec: "off", protect: "off" };
+
 /** An association whose datagrams are numbered by their port, and checked on arrival. */
 function associate(direction, links, settings = {}) {
   const { sim, pair, snapshot, cutAll, transfer } = tunnelOver(links, { settings });
@@ -53,21 +55,21 @@ describe.each(DIRECTIONS)("going %s", (direction) => {
   });
 
   test("a datagram larger than a packet arrives whole or not at all", () => {
-    const { sendEvery, arrivals } = associate(direction, [{ ...WIFI, loss: 0.1, reorder: 0.2 }], { fec: "off" });
+    const { sendEvery, arrivals } = associate(direction, [{ ...WIFI, loss: 0.1, reorder: 0.2 }], UNAIDED);
     sendEvery(30, 200, 6000);
     expect(arrivals.length).toBeGreaterThan(80);
     expect(arrivals.length).toBeLessThan(160);
   });
 
-  test("a lost datagram is not resent, and holds up no other", () => {
-    const { sendEvery, arrivals } = associate(direction, [{ ...WIFI, loss: 0.2 }], { fec: "off" });
+  test("with --protect off a lost datagram is not resent, and holds up no other", () => {
+    const { sendEvery, arrivals } = associate(direction, [{ ...WIFI, loss: 0.2 }], UNAIDED);
     sendEvery(10, 1000, 200);
     expect(arrivals.length / 1000).toBeCloseTo(0.8, 1);
     expect(arrivals.filter(({ delayMs }) => delayMs > 2 * WIFI.delayMs).length).toBeLessThan(50);
   });
 
   test("coding repairs lost datagrams", () => {
-    const { sendEvery, arrivals } = associate(direction, [{ ...WIFI, loss: 0.1 }], { fec: 2 });
+    const { sendEvery, arrivals } = associate(direction, [{ ...WIFI, loss: 0.1 }], { ...UNAIDED, fec: 2 });
     sendEvery(5, 1000, 200);
     expect(arrivals.length).toBeGreaterThan(970);
   });

@@ -1,5 +1,5 @@
 import { type PathEvent, type RatedReport, type Report, withRates } from "../../admin/report.ts";
-import { bitRate, colourOf, milliseconds, percent, rate, toneOf } from "./appearance.ts";
+import { bitRate, colourOf, milliseconds, percent, rate, size, toneOf } from "./appearance.ts";
 import { Chart, HISTORY_SECONDS } from "./chart.ts";
 import { mayChange, readReport, sendChange } from "./client.ts";
 import { find, make, setChildren, setText, showText } from "./dom.ts";
@@ -9,7 +9,7 @@ const POLL_MS = 500;
 /** A longer gap between reports (a hidden tab, a sleep) starts the charts afresh, rather than draw a line over it. */
 const MAX_GAP_MS = 10_000;
 const FEC_CHOICES = ["auto", "off", "4", "8", "16", "32"];
-const SETTINGS = ["scheduler", "congestion", "fec"] as const;
+const SETTINGS = ["scheduler", "congestion", "fec", "protect"] as const;
 
 const throughput = { label: bitRate, floor: 100_000, stacked: true };
 const charts = [
@@ -50,12 +50,15 @@ function showConnection(text: string, tone: string, problem: string | undefined)
   showText(find("#problem"), problem);
 }
 
-function showTotals({ paths, remote, streams, coding }: RatedReport): void {
+function showTotals({ paths, remote, streams, coding, protection }: RatedReport): void {
   const total = (field: "sendBytesPerSecond" | "receiveBytesPerSecond") => paths.reduce((sum, p) => sum + p[field], 0);
   setText(find("#download .figure"), rate(total("receiveBytesPerSecond")));
   setText(find("#upload .figure"), rate(total("sendBytesPerSecond")));
   setText(find("#summary"), [remote, `${streams} ${streams === 1 ? "stream" : "streams"}`].filter(Boolean).join(" · "));
   for (const [name, count] of Object.entries(coding)) setText(find(`#${name}`), count.toLocaleString("en"));
+  setText(find("#copiesSent"), size(protection?.copyBytesSent ?? 0));
+  setText(find("#receivedTwice"), size(protection?.duplicateBytesReceived ?? 0));
+  showText(find("#unprotected"), protection?.problem && `Note: ${protection.problem}.`);
 }
 
 function showPaths({ paths, emulatedLinks }: RatedReport): void {

@@ -3,6 +3,7 @@ import type { SocketRoute } from "../../../shared/net/socket-route.ts";
 import { TunnelDriver } from "../../../shared/net/tunnel-driver.ts";
 import type { Tunnel, TunnelOptions } from "../../../shared/transport/tunnel.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
+import type { Features } from "../../../shared/wire/features.ts";
 import type { CloseReason } from "../../../shared/wire/reasons.ts";
 import type { Answer } from "../connect/handshake-attempt.ts";
 import type { ServerName } from "../dns/server-name.ts";
@@ -31,6 +32,8 @@ interface LiveTunnelOptions {
 /** One tunnel, and the links attached to it. */
 export class LiveTunnel implements LinkHost {
   readonly driver: TunnelDriver;
+  /** The server's. */
+  readonly features: Features;
   readonly server: ServerName;
   readonly linkPaths = new Map<Link, LinkPaths>();
   readonly watch = new TunnelWatch<Answer>(now());
@@ -54,6 +57,7 @@ export class LiveTunnel implements LinkHost {
     this.opening = answer;
     this.redirectPort = welcome.redirect?.port;
     this.redirect = welcome.redirect?.host ? options.nameOf(welcome.redirect) : undefined;
+    this.features = welcome.features;
     this.driver = new TunnelDriver({
       ...options.tunnel,
       role: "local",

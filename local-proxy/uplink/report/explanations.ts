@@ -4,6 +4,7 @@ import { formatHostPort } from "../../../shared/support/host-port.ts";
 import { printable } from "../../../shared/support/printable.ts";
 import { formatSize } from "../../../shared/support/units.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
+import { Feature, type Features, hasFeature } from "../../../shared/wire/features.ts";
 import type { Refusal } from "../../../shared/wire/handshake.ts";
 import type { CloseReason } from "../../../shared/wire/reasons.ts";
 import type { UdpFault } from "../carriers/carrier-choice.ts";
@@ -133,4 +134,9 @@ export function troubleOf({ fault, unroutable, carriers }: Link, attempt: Attemp
     ? `Is the link online, and is ${port}? Run plait doctor`
     : `Is plait remote running, is ${port}, and is the key the same?`;
   return { reason: "no-reply", detail: `no reply from ${server}. ${question}` };
+}
+
+export function lackOf(serverFeatures: Features): string | undefined {
+  if (hasFeature(serverFeatures, Feature.calls)) return undefined;
+  return "the server needs upgrading: until then it does not protect calls on their way to you";
 }

@@ -6,6 +6,8 @@ const LOSS_PACKETS = 256;
 /** A path that is only probed would otherwise keep an old figure for long: a sample weighs by its gap too. */
 const DELAY_MEMORY_MS = 1500;
 const MAX_GAP_WEIGHT = 0.25;
+/** A fall this large is a queue that has drained. What was measured behind it no longer holds. */
+const DRAINED_MS = 100;
 
 export class DelayEstimator {
   meanMs = 0;
@@ -14,6 +16,7 @@ export class DelayEstimator {
   private sampledAt = 0;
 
   add(delayMs: number, now: number): void {
+    if (delayMs < this.meanMs - DRAINED_MS) this.samples = 0;
     this.samples++;
     const gapWeight = Math.min((now - this.sampledAt) / DELAY_MEMORY_MS, MAX_GAP_WEIGHT);
     const error = delayMs - this.meanMs;

@@ -23,6 +23,8 @@ export class SentPacket {
   writtenOff = false;
   /** When its acknowledgement was expected, as things stood when it left. */
   expectedAt = Infinity;
+  /** When its path's outlook said that it would arrive. */
+  promisedAt = Infinity;
   /** Kept by DeliveryRate. */
   mark: DeliveryMark | undefined;
   totalSentBytes = 0;

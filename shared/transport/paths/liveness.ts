@@ -115,7 +115,9 @@ export class Liveness {
   /** A path that is not `wanted` is a backup, and gets only keepalives. */
   probeDeadline(hasFlight: boolean, wanted: boolean): number {
     if (this.probeRequested) return -Infinity;
-    if (this.health === "healthy") return hasFlight ? Infinity : this.answeredAt + this.refreshIntervalMs(wanted);
+    // One slow answer makes the timeout long. Behind a full window, only a probe then shows that the flight is lost.
+    if (this.health === "healthy" && hasFlight) return this.lastSentAt + MAX_PROBE_INTERVAL_MS + 2 * this.rtt.minMs;
+    if (this.health === "healthy") return this.answeredAt + this.refreshIntervalMs(wanted);
     return this.probedAt + (this.health === "silent" ? this.silentIntervalMs(wanted) : this.askingIntervalMs);
   }
 

@@ -11,10 +11,12 @@ import { DelayEstimator, LossEstimator } from "./estimates.ts";
 import { Flight, type FlightListener, type SentPacket } from "./flight.ts";
 import { type Demand, Liveness } from "./liveness.ts";
 import { MtuSearch } from "./mtu.ts";
+import { Outlook } from "./outlook.ts";
 import { Pacer } from "./pacer.ts";
 import type { PeerClock } from "./peer-clock.ts";
 import { RttEstimator } from "./rtt.ts";
 import { type Lane, SendQueue } from "./send-queue.ts";
+import { ThinLane } from "./thin-lane.ts";
 
 /** Of the packets that a short stall swallowed, this many count towards the loss rate. */
 const MAX_LOSSES_IN_STALL = 3;
@@ -48,12 +50,14 @@ export class Path implements PathView, CongestionPath, FlightListener {
   readonly rtt = new RttEstimator();
   readonly delay = new DelayEstimator();
   readonly delivery = new DeliveryRate();
+  readonly outlook = new Outlook();
   readonly flight = new Flight(this);
   readonly queue = new SendQueue();
   readonly liveness: Liveness;
   readonly mtu: MtuSearch;
   private readonly loss = new LossEstimator();
   private readonly pacer = new Pacer();
+  private readonly thinLane = new ThinLane();
   private limiter: Pacer | undefined;
   /** When the link will have passed the last burst. */
   private linkFreeAt = -Infinity;
@@ -93,6 +97,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
     return this.controller.windowBytes;
   }
   get hasWindow(): boolean {
+    if (this.viewedFrom === "thin" && this.wantsMore("thin")) return true;
     return this.inflightBytes + this.queuedBytes < this.windowBytes + this.loanBytes(this.viewedFrom);
   }
   get rttMs(): number {
@@ -137,9 +142,15 @@ export class Path implements PathView, CongestionPath, FlightListener {
     return Math.max(this.linkFreeAt, this.lastSymbolSentAt) - now + this.delay.meanMs;
   }
 
+  /** For a thin flow's packet, by the latest news. */
+  expectedDelayMs(now: number): number {
+    return this.outlook.delayMs(this.oldestSentAt, now) + this.queue.bytesAhead("thin") / this.burstBytesPerMs;
+  }
+
   /** Brings the pacers and the queue up to date. Call before asking what may be sent. */
   prepare(now: number): void {
     this.pacer.refill(now, this.controller.pacingBytesPerMs);
+    this.thinLane.refill(now, this.controller.pacingBytesPerMs);
     const limit = this.config?.limitBytesPerSecond;
     this.limiter = limit ? (this.limiter ?? new Pacer()) : undefined;
     if (limit) this.limiter?.refill(now, limit / 1000);
@@ -150,7 +161,12 @@ export class Path implements PathView, CongestionPath, FlightListener {
   allowanceBytes(lane: Lane): number {
     if (this.route.blocked) return 0;
     const congestionBytes = Math.min(this.windowBytes - this.inflightBytes, this.pacer.tokenBytes);
-    return Math.min(congestionBytes, this.limiter?.tokenBytes ?? Infinity) + this.loanBytes(lane);
+    const loanBytes = this.loanBytes(lane);
+    const ownBytes = lane === "thin" ? this.thinLane.allowanceBytes : -Infinity;
+    return Math.min(
+      Math.max(congestionBytes + loanBytes, ownBytes),
+      (this.limiter?.tokenBytes ?? Infinity) + loanBytes,
+    );
   }
 
   /** It could send now more than it has been given. */
@@ -159,10 +175,13 @@ export class Path implements PathView, CongestionPath, FlightListener {
   }
 
   /** When the pacers next allow a packet, if only they hold it back. */
-  pacingDeadline(now: number): number {
-    if (this.inflightBytes >= this.windowBytes) return Infinity;
-    const waitMs = Math.max(this.pacer.awaitTokens(), this.limiter?.awaitTokens() ?? 0);
-    return waitMs > 0 ? now + waitMs : Infinity;
+  pacingDeadline(now: number, thinWaits: boolean): number {
+    const bulkMs = this.inflightBytes < this.windowBytes ? this.pacer.awaitTokens() : Infinity;
+    const thinMs = thinWaits || this.queue.nextLane === "thin" ? this.thinLane.awaitTokens() : Infinity;
+    if (Math.min(bulkMs, thinMs) === Infinity) return Infinity;
+    const limitMs = this.limiter?.awaitTokens() ?? 0;
+    // A lane that need not wait has been held back by something else.
+    return now + Math.min(Math.max(bulkMs, limitMs) || Infinity, Math.max(thinMs, limitMs) || Infinity);
   }
 
   /** Call when sending has stopped. If more was allowed, rate samples understate the path. */
@@ -178,6 +197,8 @@ export class Path implements PathView, CongestionPath, FlightListener {
 
   track(packet: SentPacket, now: number): void {
     packet.expectedAt = now + this.rttMs + 4 * this.rttDeviationMs;
+    packet.promisedAt = now + this.outlook.delayMs(this.oldestSentAt, now);
+    if (packet.symbol?.isThin) this.thinLane.onSent(packet.bytes);
     this.delivery.onSent(packet);
     this.flight.add(packet);
     this.liveness.onSent(now);
@@ -202,6 +223,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
     const oneWayMs = this.context.peerClock.oneWayMs(newest.sentAt, ack.arrivalUs, rttMs);
     this.rtt.add(rttMs, now);
     this.delay.add(oneWayMs, now);
+    this.outlook.onTimed(newest.sentAt, oneWayMs, now);
     this.delivery.sample(newest, oneWayMs);
     this.controller.onAck({
       now,
@@ -218,6 +240,8 @@ export class Path implements PathView, CongestionPath, FlightListener {
   }
 
   onAcked(packet: SentPacket, now: number): void {
+    if (packet.symbol?.isThin) this.thinLane.onResolved(packet.bytes);
+    this.outlook.onAcked(packet.promisedAt);
     this.ackedBytes += packet.bytes;
     this.falseAlarm ||= packet.writtenOff;
     this.delivery.onDelivered(packet);
@@ -227,6 +251,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
   }
 
   onLost(packet: SentPacket, now: number): void {
+    if (packet.symbol?.isThin) this.thinLane.onResolved(packet.bytes);
     const inOutage = packet.sentAt < this.outageEndedAt || this.liveness.health !== "healthy";
     this.mtu.onLost(packet, inOutage, now);
     if (packet.kind !== "mtu-probe") {
@@ -240,7 +265,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
 
   /** What the faster lanes may borrow from the window and the pacer, so as not to wait behind bulk data's debt. */
   private loanBytes(lane: Lane): number {
-    return lane === "normal" ? 0 : lane === "urgent" ? 2 * this.packetBytes : this.packetBytes;
+    return lane === "normal" ? 0 : lane === "resend" ? this.packetBytes : 2 * this.packetBytes;
   }
 
   private get burstBytesPerMs(): number {

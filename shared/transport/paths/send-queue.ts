@@ -14,23 +14,26 @@ export interface QueuedPacket {
   repair: PlannedRepair | undefined;
 }
 
-/** `urgent` is for clicks, credits and the like. */
-export type Lane = "urgent" | "resend" | "normal";
+/** `thin` is for calls, clicks and control frames, and `urgent` for the start of a larger burst. */
+export type Lane = "thin" | "urgent" | "resend" | "normal";
 
 /**
- * What the scheduler has given to one path. Urgent packets go first. Of the rest the older symbol goes first,
+ * What the scheduler has given to one path. Thin and then urgent packets go first. Of the rest the older symbol goes first,
  * since the reader waits for it: most often that is a resend, but a flood of those must not starve the others.
  */
 export class SendQueue {
   bytes = 0;
+  private thinBytes = 0;
   private urgentBytes = 0;
   private resendBytes = 0;
+  private readonly thin = new Deque<QueuedPacket>();
   private readonly urgent = new Deque<QueuedPacket>();
   private readonly resend = new Deque<QueuedPacket>();
   private readonly normal = new Deque<QueuedPacket>();
 
   /** The lane of the next packet. */
   get nextLane(): Lane {
+    if (this.thin.length > 0) return "thin";
     if (this.urgent.length > 0) return "urgent";
     const resend = this.resend.first?.symbol;
     return resend && resend.number < (this.normal.first?.symbol?.number ?? Infinity) ? "resend" : "normal";
@@ -39,7 +42,8 @@ export class SendQueue {
   /** What a new packet in this lane would wait behind. */
   bytesAhead(lane: Lane): number {
     if (lane === "normal") return this.bytes;
-    return this.urgentBytes + (lane === "resend" ? this.resendBytes : 0);
+    if (lane === "thin") return this.thinBytes;
+    return this.thinBytes + this.urgentBytes + (lane === "resend" ? this.resendBytes : 0);
   }
 
   push(packet: QueuedPacket, lane: Lane): void {
@@ -69,11 +73,12 @@ export class SendQueue {
   }
 
   private dequeOf(lane: Lane): Deque<QueuedPacket> {
-    return lane === "normal" ? this.normal : lane === "resend" ? this.resend : this.urgent;
+    return this[lane];
   }
 
   private count(lane: Lane, bytes: number): void {
     this.bytes += bytes;
+    if (lane === "thin") this.thinBytes += bytes;
     if (lane === "urgent") this.urgentBytes += bytes;
     if (lane === "resend") this.resendBytes += bytes;
   }

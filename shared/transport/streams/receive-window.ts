@@ -5,6 +5,8 @@ import type { Limits } from "../limits.ts";
 const STARTING_WINDOW_BYTES = 4 << 20;
 /** A symbol lost twice on the slowest path holds the reader back for about this many of its round trips. */
 const WINDOW_ROUND_TRIPS = 6;
+/** While a stalled link holds a gap open, the others run on if the window keeps this far ahead of them. */
+const GAP_WINDOWS = 2;
 /** Credit is sent when it would rise by this share of the window. */
 const UPDATE_SHARE = 1 / 8;
 /** Streams share this part of the memory. The rest pays for the least window, which each gets however many stall. */
@@ -54,7 +56,7 @@ export class ReceiveWindow {
     this.releasedBytes += bytes;
   }
 
-  /** Grows the window with the bandwidth-delay product. */
+  /** Grows the window with the bandwidth-delay product, and with what waits behind gaps. */
   tune(now: number, slowestRttMs: number): void {
     const period = Math.floor(now / BUSY_PERIOD_MS);
     if (period !== this.period) {
@@ -62,6 +64,10 @@ export class ReceiveWindow {
       this.busyNow = 0;
       this.period = period;
     }
+    this.tunedBytes = Math.max(
+      this.tunedBytes,
+      GAP_WINDOWS * (this.receivedBytes - this.releasedBytes - this.readableBytes),
+    );
     const elapsedMs = now - this.roundStartedAt;
     if (elapsedMs <= slowestRttMs) return;
     const bytesPerRound = ((this.receivedBytes - this.receivedAtRoundStart) * slowestRttMs) / elapsedMs;

@@ -2,13 +2,14 @@ import { ProtocolError } from "../../wire/cursor.ts";
 import type { Endpoint } from "../../wire/endpoint.ts";
 import type { ResetReason } from "../../wire/reasons.ts";
 import type { ControlFrame, DatagramPiece } from "../../wire/symbol-frames.ts";
+import { type Datagram, DatagramAssembler } from "../datagrams/assembler.ts";
+import { Resequencer } from "../datagrams/resequencer.ts";
 import { Deque } from "../deque.ts";
 import { LimitError, type Limits } from "../limits.ts";
 import { OVERHEAD_BYTES } from "../memory.ts";
 import { RangeSet } from "../range-set.ts";
 import { recordReorder, type TunnelCounters } from "../stats.ts";
 import type { StreamHandle, StreamKind, StreamListener } from "../stream-handle.ts";
-import { type Datagram, DatagramAssembler } from "./datagrams.ts";
 import { Outbox } from "./outbox.ts";
 import { PAGE_BYTES, PAGE_MEMORY_BYTES } from "./pages.ts";
 import { ReceiveWindow } from "./receive-window.ts";
@@ -22,6 +23,7 @@ export interface StreamTableOptions {
   role: "local" | "remote";
   limits: Limits;
   counters: TunnelCounters;
+  peerOrdersDatagrams: boolean;
   onStream(stream: StreamHandle): void;
   onReorder?(delayMs: number): void;
   onWake(): void;
@@ -31,6 +33,7 @@ export interface StreamTableOptions {
 export class StreamTable implements StreamHost {
   readonly outbox: Outbox;
   readonly window: ReceiveWindow;
+  readonly resequencer = new Resequencer((datagram) => this.deliver(datagram));
   private readonly streams = new Map<number, Stream>();
   private readonly usedIds = new RangeSet();
   private readonly assembler = new DatagramAssembler();
@@ -41,7 +44,7 @@ export class StreamTable implements StreamHost {
   private closed = false;
 
   constructor(private readonly options: StreamTableOptions) {
-    this.outbox = new Outbox(options.counters, (stream) => this.onProgress(stream));
+    this.outbox = new Outbox(options.counters, (stream) => this.onProgress(stream), options.peerOrdersDatagrams);
     this.window = new ReceiveWindow(options.limits);
     const onInOrder = (waitedMs: number): void => {
       recordReorder(options.counters, waitedMs);
@@ -57,7 +60,8 @@ export class StreamTable implements StreamHost {
   get memoryBytes(): number {
     const { memoryBytes, pieces, sendPages } = this.totals;
     const buffers = memoryBytes + pieces * OVERHEAD_BYTES.record + sendPages * PAGE_MEMORY_BYTES;
-    return this.count * OVERHEAD_BYTES.stream + buffers + this.outbox.memoryBytes + this.assembler.memoryBytes;
+    const datagrams = this.assembler.memoryBytes + this.resequencer.memoryBytes;
+    return this.count * OVERHEAD_BYTES.stream + buffers + this.outbox.memoryBytes + datagrams;
   }
 
   get hasNotices(): boolean {
@@ -94,6 +98,7 @@ export class StreamTable implements StreamHost {
   /** For an idle tunnel: drops the datagrams that wait for a slice or an association. */
   trim(): void {
     this.options.counters.datagramsDropped += this.assembler.clear();
+    this.outbox.datagrams.trim();
   }
 
   closeAll(): void {
@@ -179,17 +184,20 @@ export class StreamTable implements StreamHost {
     else if (2 * offset > stream.incoming.readOffset + stream.incoming.credit) this.grantCredit(stream);
   }
 
-  receiveDatagram(piece: DatagramPiece): void {
+  receiveDatagram(piece: DatagramPiece, now: number): void {
     const datagram = this.assembler.add(piece);
-    if (!datagram) return;
-    const stream = this.streams.get(piece.stream);
-    if (stream?.kind === "udp") this.deliver(stream, datagram);
-    else if (this.assembler.hold(piece.stream, datagram)) this.options.counters.datagramsDropped++;
+    if (datagram) this.resequencer.add(piece.datagram, piece.follows, datagram, now);
   }
 
-  private deliver(stream: Stream, { peer, payload }: Datagram): void {
-    this.options.counters.datagramsReceived++;
-    this.tell(stream, () => stream.listener.onDatagram?.(peer, payload));
+  private deliver(datagram: Datagram): void {
+    const { counters } = this.options;
+    const stream = this.streams.get(datagram.stream);
+    if (stream?.kind === "udp") {
+      counters.datagramsReceived++;
+      this.tell(stream, () => stream.listener.onDatagram?.(datagram.peer, datagram.payload));
+    } else if (this.assembler.hold(datagram)) {
+      counters.datagramsDropped++;
+    }
   }
 
   /** Undefined for a stream that is over. At the remote proxy, any frame may be the first of a new one. */
@@ -217,7 +225,7 @@ export class StreamTable implements StreamHost {
       return;
     }
     this.tell(stream, () => this.options.onStream(stream));
-    if (kind === "udp") for (const datagram of this.assembler.release(stream.id)) this.deliver(stream, datagram);
+    if (kind === "udp") for (const datagram of this.assembler.release(stream.id)) this.deliver(datagram);
   }
 
   private receiveAccept(stream: Stream, bound: Endpoint): void {

@@ -1,5 +1,6 @@
 import type { Endpoint } from "../../wire/endpoint.ts";
 import type { ResetReason } from "../../wire/reasons.ts";
+import { FlowMeter } from "../flow-meter.ts";
 import type { StreamHandle, StreamKind, StreamListener } from "../stream-handle.ts";
 import { type ReassemblyTotals, ReceiveBuffer } from "./receive-buffer.ts";
 import { SendBuffer } from "./send-buffer.ts";
@@ -33,6 +34,8 @@ export class Stream implements StreamHandle {
   readablePending = false;
   /** Kept by Outbox. */
   queued = false;
+  readonly meter = new FlowMeter();
+  thinBytes = 0;
   urgentBytes = 0;
   turnBytes = 0;
   drainedAt = -Infinity;

@@ -3,14 +3,16 @@
  * ask where the next symbol goes, and queue it there. Resends go before new symbols.
  */
 
-import { type Choice, only, type Scheduler } from "../../scheduling/scheduler.ts";
+import { type Choice, only, type Scheduler, WAIT } from "../../scheduling/scheduler.ts";
 import { Writer } from "../../wire/cursor.ts";
 import { MAX_SYMBOL_BYTES } from "../../wire/packet-frames.ts";
+import { MAX_ORDER_WAIT_MS } from "../datagrams/resequencer.ts";
 import type { SentPacket } from "../paths/flight.ts";
 import type { Path } from "../paths/path.ts";
 import type { Lane } from "../paths/send-queue.ts";
-import type { Outbox } from "../streams/outbox.ts";
-import type { Ledger, SourceSymbol } from "./ledger.ts";
+import type { Cargo, Outbox } from "../streams/outbox.ts";
+import { Escort } from "./escort.ts";
+import { isThin, type Ledger, type SourceSymbol } from "./ledger.ts";
 import { capacityOf, packetBytesFor, type RepairPlanner } from "./repair-planner.ts";
 
 const STUBBORN_LOSS = 0.02;
@@ -18,8 +20,13 @@ const STUBBORN_LOSS = 0.02;
 const OVERFULL_WINDOWS = 1.25;
 /** No path is given more than it would send in this time, however slow the others are. */
 const HORIZON_MS = 1500;
+/** Queues are kept short for this long after a thin flow has sent. */
+const INTERACTIVE_MS = 3000;
+/** A thin flow's datagram is worth sending again for this long. */
+const THIN_LIFETIME_MS = 200;
 
 export class Dispatcher {
+  readonly escort = new Escort((symbol, path) => enqueue(symbol, path, "thin"));
   private readonly writer = new Writer();
   private readonly state = {
     now: 0,
@@ -42,23 +49,36 @@ export class Dispatcher {
     private readonly repairs: RepairPlanner,
   ) {}
 
-  hasWork(now: number): boolean {
-    return this.ledger.nextResend(now) !== undefined || (this.outbox.hasWork && this.ledger.hasRoom);
+  /** The lane of what waits to be given to a path, if anything does. */
+  nextLane(now: number): Lane | undefined {
+    const cargo = this.next(now);
+    return cargo && this.laneOf(cargo, false);
+  }
+
+  private next(now: number): Cargo | undefined {
+    return this.nextResend(now)?.cargo ?? (this.ledger.hasRoom ? this.outbox.next : undefined);
   }
 
   dispatch(paths: readonly Path[], now: number): void {
-    this.outbox.setRate(paths.reduce((sum, path) => sum + path.rateBytesPerMs, 0));
-    this.outbox.prepare(now);
-    for (const path of paths) this.relieve(path, paths, now);
-    while (this.hasWork(now)) {
-      const resend = this.ledger.nextResend(now);
-      const lane = resend ? "resend" : this.outbox.isUrgent ? "urgent" : "normal";
+    const { outbox, escort } = this;
+    const bytesPerMs = paths.reduce((sum, path) => sum + path.rateBytesPerMs, 0);
+    outbox.setRate(bytesPerMs, now);
+    outbox.prepare(now);
+    escort.review(paths, now);
+    for (const path of paths) {
+      path.interactive = now - outbox.thinFlows.seenAt < INTERACTIVE_MS;
+      this.relieve(path, paths, now);
+    }
+    for (let cargo = this.next(now); cargo; cargo = this.next(now)) {
+      const resend = this.nextResend(now);
+      const lane = this.laneOf(cargo, resend !== undefined);
       if (!paths.some((path) => path.wantsMore(lane))) return;
-      const choice = this.choose(paths, resend, lane, now);
+      const choice = this.amend(this.choose(paths, resend, lane, now), paths, cargo, lane, now);
       if (!paths.some((path) => choice & only(path) && !isBookedUp(path, lane))) return;
       if (resend) this.ledger.onResendPlaced();
-      const symbol = resend ?? this.pack(paths, choice, now);
+      const symbol = resend ?? this.pack(paths, choice, cargo, now);
       for (const path of paths) if (choice & only(path)) enqueue(symbol, path, lane);
+      if (symbol.isThin) escort.watch(symbol, choice, paths, now);
       if (!resend) this.repairs.onNewSymbol(paths, now);
     }
     if (paths.length > 0 && paths.every((path) => path.queue.bytes === 0)) this.repairs.onBurstEnd(paths, now);
@@ -135,13 +155,52 @@ export class Dispatcher {
   }
 
   /** Makes a new symbol that fits every chosen path. */
-  private pack(paths: readonly Path[], choice: Choice, now: number): SourceSymbol {
+  private pack(paths: readonly Path[], choice: Choice, cargo: Cargo, now: number): SourceSymbol {
     let capacity = MAX_SYMBOL_BYTES;
     for (const path of paths) if (choice & only(path)) capacity = Math.min(capacity, capacityOf(path));
     const row = this.ledger.takeRow();
-    const reliable = this.outbox.pack(this.writer.over(row, 0, capacity), now);
-    return this.ledger.add(row, this.writer.offset, reliable);
+    this.outbox.pack(cargo, this.writer.over(row, 0, capacity), now);
+    return this.ledger.add(row, this.writer.offset, cargo, now + this.lifetimeMs(cargo));
   }
+
+  private laneOf(cargo: Cargo, isResend: boolean): Lane {
+    if (isThin(cargo) && this.escort.setting !== "off") return "thin";
+    return isResend ? "resend" : isThin(cargo) || cargo === "fresh" ? "urgent" : "normal";
+  }
+
+  private lifetimeMs(cargo: Cargo): number {
+    if (cargo === "thin-datagrams") return this.escort.setting === "off" ? 0 : THIN_LIFETIME_MS;
+    if (cargo === "bulk-datagrams") return this.outbox.datagrams.peerOrders ? MAX_ORDER_WAIT_MS : 0;
+    return Infinity;
+  }
+
+  /** Resends go before new symbols, but those of bulk data not before a thin flow's. */
+  private nextResend(now: number): SourceSymbol | undefined {
+    const resend = this.ledger.nextResend(now);
+    if (!resend || resend.isThin || !this.ledger.hasRoom) return resend;
+    const { next } = this.outbox;
+    return next && isThin(next) ? undefined : resend;
+  }
+
+  private amend(choice: Choice, paths: readonly Path[], cargo: Cargo, lane: Lane, now: number): Choice {
+    if (isThin(cargo)) return this.escort.amend(choice, paths, now);
+    if (cargo !== "bulk-datagrams" || !this.outbox.datagrams.peerOrders) return choice;
+    return choice & (choice - 1) ? choice : firstFree(paths, lane, now);
+  }
+}
+
+/**
+ * A bulk flow's datagrams wait in their own queue, where the wait is measured, and not in a path's. They keep off a
+ * path that is so much slower that the other end would give up waiting for them.
+ */
+function firstFree(paths: readonly Path[], lane: Lane, now: number): Choice {
+  const latestMs = Math.min(...paths.map((path) => path.expectedDelayMs(now))) + MAX_ORDER_WAIT_MS / 2;
+  let best: Path | undefined;
+  for (const path of paths) {
+    const delayMs = path.expectedDelayMs(now);
+    if (path.wantsMore(lane) && delayMs <= latestMs && (!best || delayMs < best.expectedDelayMs(now))) best = path;
+  }
+  return best ? only(best) : WAIT;
 }
 
 function isBookedUp(path: Path, lane: Lane): boolean {

@@ -1,8 +1,13 @@
 import { MAX_SYMBOL_BYTES, SYMBOL_SPAN } from "../../wire/packet-frames.ts";
 import { BufferPool } from "../buffer-pool.ts";
 import { Deque } from "../deque.ts";
+import type { Cargo } from "../streams/outbox.ts";
 
 const rows = new BufferPool(MAX_SYMBOL_BYTES, 8192);
+
+export function isThin(cargo: Cargo): boolean {
+  return cargo === "thin" || cargo === "thin-datagrams";
+}
 
 export class SourceSymbol {
   /** Acknowledged, or given up. Its bytes may then be another symbol's. */
@@ -21,14 +26,21 @@ export class SourceSymbol {
     readonly number: number,
     readonly row: Uint8Array,
     readonly bytes: Uint8Array,
-    readonly reliable: boolean,
+    readonly cargo: Cargo,
+    /** It is not sent again after this. Only datagrams have such a time. */
+    readonly usefulUntil: number,
   ) {}
+
+  get isThin(): boolean {
+    return isThin(this.cargo);
+  }
 }
 
 /** The symbols from the oldest unacknowledged to the newest, and which of them must go again. */
 export class Ledger {
   oldest: number;
   private readonly symbols = new Deque<SourceSymbol>();
+  private readonly thinResends = new Deque<SourceSymbol>();
   private readonly resends = new Deque<SourceSymbol>();
   /** Lost, but likely to be rebuilt. */
   private held: SourceSymbol[] = [];
@@ -63,8 +75,8 @@ export class Ledger {
     return rows.take();
   }
 
-  add(row: Uint8Array, length: number, reliable: boolean): SourceSymbol {
-    const symbol = new SourceSymbol(this.next, row, row.subarray(0, length), reliable);
+  add(row: Uint8Array, length: number, cargo: Cargo, usefulUntil: number): SourceSymbol {
+    const symbol = new SourceSymbol(this.next, row, row.subarray(0, length), cargo, usefulUntil);
     this.symbols.push(symbol);
     return symbol;
   }
@@ -86,23 +98,18 @@ export class Ledger {
     if (--symbol.copies > 0 || symbol.settled || symbol.awaitsResend) return;
     symbol.awaitsResend = true;
     if (symbol.coveredUntil > now && !inHaste) this.hold(symbol);
-    else this.release(symbol);
+    else this.release(symbol, now);
   }
 
   /** The symbol to resend next. It stays there until it has a copy again. */
   nextResend(now: number): SourceSymbol | undefined {
     if (now >= this.heldUntil) this.reviewHeld(now);
-    for (let symbol = this.resends.first; symbol; symbol = this.resends.first) {
-      if (!symbol.settled && symbol.copies === 0) return symbol;
-      symbol.awaitsResend = false;
-      this.resends.shift();
-    }
-    return undefined;
+    return this.firstDue(this.thinResends, now) ?? this.firstDue(this.resends, now);
   }
 
   /** Call once `nextResend` has been given a copy. */
   onResendPlaced(): void {
-    const symbol = this.resends.shift();
+    const symbol = this.thinResends.shift() ?? this.resends.shift();
     if (symbol) symbol.awaitsResend = false;
   }
 
@@ -111,9 +118,19 @@ export class Ledger {
     this.heldUntil = Math.min(this.heldUntil, symbol.coveredUntil);
   }
 
-  private release(symbol: SourceSymbol): void {
-    if (symbol.reliable || symbol.sends === 0) this.resends.push(symbol);
-    else this.settle(symbol);
+  private release(symbol: SourceSymbol, now: number): void {
+    if (isSpent(symbol, now)) this.settle(symbol);
+    else (symbol.isThin ? this.thinResends : this.resends).push(symbol);
+  }
+
+  private firstDue(queue: Deque<SourceSymbol>, now: number): SourceSymbol | undefined {
+    for (let symbol = queue.first; symbol; symbol = queue.first) {
+      if (symbol.copies === 0 && isSpent(symbol, now)) this.settle(symbol);
+      if (!symbol.settled && symbol.copies === 0) return symbol;
+      symbol.awaitsResend = false;
+      queue.shift();
+    }
+    return undefined;
   }
 
   private reviewHeld(now: number): void {
@@ -122,7 +139,11 @@ export class Ledger {
     this.heldUntil = Infinity;
     for (const symbol of waiting) {
       if (symbol.coveredUntil > now) this.hold(symbol);
-      else this.release(symbol);
+      else this.release(symbol, now);
     }
   }
+}
+
+function isSpent(symbol: SourceSymbol, now: number): boolean {
+  return symbol.sends > 0 && now >= symbol.usefulUntil;
 }

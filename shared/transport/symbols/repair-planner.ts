@@ -33,6 +33,8 @@ export class RepairPlanner {
 
   onSymbolSent(symbol: SourceSymbol, path: Path, packetBytes: number): void {
     symbol.risk = symbol.copies > 1 && symbol.risk > 0 ? symbol.risk * path.lossRate : path.lossRate;
+    // A bulk flow's pauses are its own controller's doing, and no sign of spare capacity. It can wait for a resend.
+    if (symbol.cargo === "bulk-datagrams" && symbol.usefulUntil > symbol.sentAt) symbol.risk = 0;
     this.exposed ||= symbol.risk > 0;
     this.policy.onSourceSent(packetBytes);
   }

@@ -39,9 +39,11 @@ export class SymbolReceiver {
     return total;
   }
 
-  /** Numbers come as their low 32 bits, and bytes are borrowed. */
-  onSource(low: number, bytes: Uint8Array): void {
-    this.take(widen(low, this.seen.next), checked(bytes));
+  /** Numbers come as their low 32 bits, and bytes are borrowed. `packetBytes` is what they cost on the link. */
+  onSource(low: number, bytes: Uint8Array, packetBytes: number): void {
+    const number = widen(low, this.seen.next);
+    if (!this.seen.isFresh(number)) this.counters.duplicateBytesReceived += packetBytes;
+    this.take(number, checked(bytes));
   }
 
   onRepair(low: number, count: number, seed: number, bytes: Uint8Array): void {

@@ -1,0 +1,51 @@
+/** Tells thin flows, such as a call, a game, a shell or a live stream, from bulk, by how much they send. */
+
+/** A thin flow may send this much at once: a video's key frame. */
+const BURST_BYTES = 60_000;
+/** It averages at most half of what the links have lately carried, within these bounds: 1.25 and 4 Mbit/s. */
+const LEAST_BYTES_PER_MS = 156;
+export const MOST_THIN_BYTES_PER_MS = 500;
+const PEAK_MEMORY_MS = 30_000;
+/** Until they are this old, flows also share one allowance, so that a web page's many objects count as one. */
+const YOUNG_MS = 1000;
+
+/** A leaky bucket for one flow. */
+export class FlowMeter {
+  levelBytes = 0;
+  at = -Infinity;
+  bornAt = Infinity;
+
+  /** True if the bytes fit. A flow that overflows must pause for about as long as a burst takes to leak away. */
+  pour(bytes: number, leakBytesPerMs: number, now: number): boolean {
+    const leftBytes = Math.max(this.levelBytes - (now - this.at) * leakBytesPerMs, 0);
+    this.levelBytes = Math.min(leftBytes + bytes, 2 * BURST_BYTES);
+    this.at = now;
+    this.bornAt = Math.min(this.bornAt, now);
+    return this.levelBytes <= BURST_BYTES;
+  }
+}
+
+/** Judges all the flows of one direction of a tunnel. */
+export class ThinFlows {
+  /** When one last sent. */
+  seenAt = -Infinity;
+  private readonly young = new FlowMeter();
+  private peakBytesPerMs = 0;
+  private peakAt = 0;
+
+  /** The peak counts, so that a call does not turn into bulk just when the links fade. */
+  onCapacity(bytesPerMs: number, now: number): void {
+    if (bytesPerMs < this.peakBytesPerMs && now - this.peakAt < PEAK_MEMORY_MS) return;
+    this.peakBytesPerMs = bytesPerMs;
+    this.peakAt = now;
+  }
+
+  /** Counts what a flow is about to send. `unproven` is within the flow's own allowance, and does not go as thin. */
+  judge(meter: FlowMeter, bytes: number, now: number, wasBulk = false): "thin" | "unproven" | "bulk" {
+    const leak = Math.min(Math.max(this.peakBytesPerMs / 2, LEAST_BYTES_PER_MS), MOST_THIN_BYTES_PER_MS);
+    if (!meter.pour(bytes, leak, now)) return "bulk";
+    if (wasBulk || (now - meter.bornAt < YOUNG_MS && !this.young.pour(bytes, leak, now))) return "unproven";
+    this.seenAt = now;
+    return "thin";
+  }
+}

@@ -1,0 +1,105 @@
+/**
+ * `--protect`: sees a thin flow's symbols through. It moves one off a path that is slow or apt to stall, copies it at
+ * once when no path is safe, and otherwise copies it only when its acknowledgement is late.
+ */
+
+import { type Choice, only } from "../../scheduling/scheduler.ts";
+import type { ProtectSetting } from "../../wire/settings.ts";
+import type { Path } from "../paths/path.ts";
+import type { SourceSymbol } from "./ledger.ts";
+
+/** What a stall or a loss is taken to cost, when paths are ranked. */
+const MISHAP_MS = 400;
+/** The scheduler's choice stands unless another path is better by this much; one with a quota, by more. */
+const SWITCH_MS = 10;
+const METERED_MS = 50;
+/** A path is safe while it stalls for less than this share of the time, and its queue is shorter than this. */
+const SAFE_RISK = 0.03;
+const SAFE_QUEUE_MS = 80;
+/** An acknowledgement is late after two deviations of the round trip, within these bounds. */
+const LEAST_MARGIN_MS = 15;
+const MOST_MARGIN_MS = 30;
+const LOSSY = 0.05;
+/** A copy that would take this long helps no call. */
+const USELESS_MS = 300;
+
+interface Watched {
+  readonly symbol: SourceSymbol;
+  paths: Choice;
+  dueAt: number;
+}
+
+export class Escort {
+  setting: ProtectSetting = "off";
+  /** When a symbol will next be late. */
+  deadline = Infinity;
+  private watched: Watched[] = [];
+
+  constructor(private readonly copy: (symbol: SourceSymbol, path: Path) => void) {}
+
+  /** The paths for a thin symbol, given the scheduler's. */
+  amend(choice: Choice, paths: readonly Path[], now: number): Choice {
+    const best = cheapest(paths, ~0, now);
+    if (this.setting === "off" || !best) return choice;
+    if (this.setting === "always") return paths.reduce((all, path) => all | only(path), 0);
+    const chosen = cheapest(paths, choice, now);
+    const first = chosen && costMs(chosen, now) <= costMs(best, now) + SWITCH_MS ? chosen : best;
+    const amended = first === chosen || (choice & (choice - 1)) !== 0 ? choice | only(first) : only(first);
+    const second = cheapest(paths, ~only(first), now);
+    if (!second || second.config?.metered || isSafe(first, now)) return amended;
+    return second.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
+  }
+
+  /** Call once the symbol has been given to the paths in `choice`. */
+  watch(symbol: SourceSymbol, choice: Choice, paths: readonly Path[], now: number): void {
+    if (this.setting === "off" || paths.every((path) => choice & only(path))) return;
+    const dueAt = now + Math.min(...paths.map((path) => (choice & only(path) ? patienceMs(path, now) : Infinity)));
+    if (dueAt === Infinity) return;
+    this.watched.push({ symbol, paths: choice, dueAt });
+    this.deadline = Math.min(this.deadline, dueAt);
+  }
+
+  /** Copies what is late onto the best path that has not had it. */
+  review(paths: readonly Path[], now: number): void {
+    if (now < this.deadline) return;
+    const { watched } = this;
+    this.watched = [];
+    this.deadline = Infinity;
+    for (const entry of watched) {
+      const { symbol, dueAt } = entry;
+      // With no copy under way, it is known to be lost, and the ledger sees to it.
+      if (symbol.settled || symbol.copies === 0 || now >= symbol.usefulUntil) continue;
+      if (now < dueAt) {
+        this.watched.push(entry);
+        this.deadline = Math.min(this.deadline, dueAt);
+        continue;
+      }
+      const next = cheapest(paths, ~entry.paths, now);
+      if (!next) continue;
+      this.copy(symbol, next);
+      this.watch(symbol, entry.paths | only(next), paths, now);
+    }
+  }
+}
+
+function costMs(path: Path, now: number): number {
+  const mishapMs = (path.outlook.stallRisk + path.lossRate) * MISHAP_MS;
+  return path.expectedDelayMs(now) + mishapMs + (path.config?.metered ? METERED_MS : 0);
+}
+
+function cheapest(paths: readonly Path[], among: Choice, now: number): Path | undefined {
+  let best: Path | undefined;
+  for (const path of paths) if (among & only(path) && (!best || costMs(path, now) < costMs(best, now))) best = path;
+  return best;
+}
+
+function isSafe(path: Path, now: number): boolean {
+  return path.outlook.stallRisk < SAFE_RISK && path.expectedDelayMs(now) < path.minRttMs / 2 + SAFE_QUEUE_MS;
+}
+
+/** Until its acknowledgement is late. On a lossy path one that is missing most likely means a loss, which repairs cover. */
+function patienceMs(path: Path, now: number): number {
+  if (path.lossRate > Math.max(LOSSY, path.outlook.stallRisk)) return Infinity;
+  const marginMs = Math.min(Math.max(2 * path.rttDeviationMs, LEAST_MARGIN_MS), MOST_MARGIN_MS);
+  return path.expectedDelayMs(now) + path.outlook.returnMs + marginMs;
+}
