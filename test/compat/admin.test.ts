@@ -20,7 +20,7 @@ const SWITCHED_OFF = "127.0.0.3";
 async function startScene({ plait }: Build) {
   const remote = await startRemote({ plait });
   const paths = ["127.0.0.1", "127.0.0.2,quota=1GB/month", SWITCHED_OFF].flatMap((path) => ["--path", path]);
-  const local = await startLocal(remote, { plait, args: [...paths, "--scheduler", "falcon"] });
+  const local = await startLocal(remote, { plait, args: [...paths, "--scheduler", "falcon", "--congestion", "bbr"] });
   const serverless = await startLocal({ port: await freePort(), keyFile: newKeyFile() }, { plait });
   const cli = (...args: string[]) => plaitOutput([...args, "--admin", local.admin], { plait, home: local.home });
   const token = new URL(await cli("status", "--dashboard")).hash.split("=")[1];

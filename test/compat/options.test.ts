@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { isDeepStrictEqual } from "node:util";
 import { describe, expect, test } from "vitest";
 import { newKeyFile, run, tempDir } from "../support/processes.ts";
-import { type Build, RELEASES, THIS_CHECKOUT } from "./releases.ts";
+import { type Build, NEW_DEFAULTS, RELEASES, THIS_CHECKOUT } from "./releases.ts";
 
 const PRINT_COMMANDS = fileURLToPath(new URL("print-commands.js", import.meta.url));
 const HOME = tempDir();
@@ -65,9 +65,16 @@ describe.each(RELEASES)("of $name", async (release) => {
     const then = (given) => outcome(released[loader], given);
     const now = (given) => outcome(present[loader], given);
 
+    /** What the release made of the options, but for the new defaults of those that are not `named`. */
+    const expected = (given, named?) => {
+      const { config } = then(given);
+      const changed = Object.entries(NEW_DEFAULTS).filter(([name]) => name !== named && name in config);
+      return { ...config, ...Object.fromEntries(changed) };
+    };
+
     test("has the same defaults, and reads every variable that it read", () => {
       expect(then({}).variables).toContain("PLAIT_CONFIG");
-      expect(now({}).config).toMatchObject(then({}).config);
+      expect(now({}).config).toMatchObject(expected({}));
       expect([...then({}).variables].filter((name) => !now({}).variables.has(name))).toEqual([]);
     });
 
@@ -86,7 +93,7 @@ describe.each(RELEASES)("of $name", async (release) => {
       ]);
       if (secretVariable) ways.push({ env: { [secretVariable]: readFileSync(KEY_FILE, "utf8") } });
       for (const given of ways.filter((given) => !then(given).config.refused)) {
-        expect(now(given).config, JSON.stringify(given)).toMatchObject(then(given).config);
+        expect(now(given).config, JSON.stringify(given)).toMatchObject(expected(given, name));
       }
     });
   });
