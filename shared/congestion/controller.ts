@@ -7,7 +7,6 @@ export interface CongestionPath {
   readonly rttMs: number;
   readonly rttDeviationMs: number;
   readonly minRttMs: number;
-  readonly lossRate: number;
   /** A call or the like is running in this direction, and waits behind any queue. */
   readonly interactive: boolean;
 }
@@ -29,6 +28,8 @@ export interface AckSample {
   readonly stretch: number;
   /** The sender had run out of data within the flight, so the path may carry more than it showed. */
   readonly appLimited: boolean;
+  /** It had run out of data, or of credit. */
+  readonly heldBack: boolean;
 }
 
 export interface CongestionController {

@@ -30,8 +30,8 @@ const STOCK_PACKETS = 4;
 const FOREIGN_SHARE = 0.6;
 /** A queue this short, or a policer, gives next to no warning before it drops. */
 const SHALLOW_MS = 20;
-/** Of a queue whose depth is known, we hold a little, or most of what lies beyond its first milliseconds. */
-const DEPTH = { shallowShare: 0.15, shallowMs: 8, deepShare: 0.6 };
+/** Of a queue whose depth is known, we hold a little, or most of what lies beyond its first milliseconds, but never less than jitter could feign. */
+const DEPTH = { shallowShare: 0.15, shallowMs: 8, deepShare: 0.6, jitters: 1.5 };
 
 const STEERING_ROUND_TRIPS = 1.5;
 /** The window's room for acknowledgements that come late: a time, and deviations of the way back. */
@@ -77,7 +77,7 @@ class Forecast implements CongestionController {
     const { path, delay, loss } = this;
     const { now, sentAt, oneWayMs } = sample;
     if (sentAt >= this.round.startedAt && now >= this.round.startedAt + MIN_ROUND_MS) this.endRound(now);
-    if (this.stage === "guessing" && !sample.appLimited) this.stage = "starting";
+    if (this.stage === "guessing" && !sample.heldBack) this.stage = "starting";
     const gapMs = Math.max(sentAt + oneWayMs - this.arrivedAt, 0);
     this.arrivedAt = sentAt + oneWayMs;
     const weight = 1 - Math.exp(-gapMs / (path.minRttMs / 4 + 1));
@@ -98,7 +98,7 @@ class Forecast implements CongestionController {
   /** The forecast is kept, since a link most often comes back as it was. */
   onRejoin(now: number): void {
     this.round = new Round(now);
-    this.round.appLimited = true;
+    this.round.heldBack = true;
     this.arrivedAt = -Infinity;
     this.dip = undefined;
     this.stubbornRounds = 0;
@@ -118,17 +118,21 @@ class Forecast implements CongestionController {
     const mostMs = this.path.interactive ? STOCK_MS.interactive : STOCK_MS.most;
     const stockMs = Math.min(Math.max(STOCK_ERRORS * this.errorMs, STOCK_MS.least), mostMs);
     const wantedMs = Math.max(stockMs, FOREIGN_SHARE * this.delay.foreignQueueMs);
-    const roomMs = Math.max(DEPTH.shallowShare * depthMs, DEPTH.deepShare * (depthMs - DEPTH.shallowMs));
-    return Math.min(wantedMs, roomMs) + 1 / (1 / (STOCK_PACKETS * this.packetMs) + 1 / depthMs);
+    const roomMs = Math.max(
+      DEPTH.shallowShare * depthMs,
+      DEPTH.deepShare * (depthMs - DEPTH.shallowMs),
+      DEPTH.jitters * this.delay.jitterMs,
+    );
+    return Math.min(wantedMs, roomMs) + 1 / (1 / (STOCK_PACKETS * this.packetMs) + 1 / (2 * depthMs));
   }
 
   /** While we hold back, what arrives is only a lower bound on the link's rate, unless it had to wait all the same. */
   private measure(sample: AckSample, passedBytes: number, gapMs: number, dipped: boolean): void {
     const { budgetMs, rate } = this;
     const waitedMs = sample.oneWayMs - this.delay.baseMs;
-    const heldBack = sample.appLimited || dipped;
-    if (gapMs < (heldBack ? waitedMs - budgetMs - 2 * this.errorMs : Infinity)) rate.add(passedBytes, gapMs);
-    if (waitedMs > budgetMs / 2 && !sample.appLimited) return;
+    const isBound = sample.heldBack || dipped;
+    if (gapMs < (isBound ? waitedMs - budgetMs - 2 * this.errorMs : Infinity)) rate.add(passedBytes, gapMs);
+    if (waitedMs > budgetMs / 2 && !sample.heldBack) return;
     rate.raise(Math.min(sample.sentRateBytesPerMs, sample.rateBytesPerMs / (1 - this.loss.chanceRate)));
   }
 
@@ -138,33 +142,31 @@ class Forecast implements CongestionController {
     if (round.delay.count === 0) return;
     // A sender that pauses now and then, and still uses most of the forecast, is testing the link too.
     const usesMost = round.deliveredBytesPerMs > LOADED_SHARE * this.rateBytesPerMs;
-    const isLoaded = !round.appLimited || (usesMost && this.stage !== "guessing");
+    const isLoaded = !round.heldBack || (usesMost && this.stage !== "guessing");
     const isFair = isLoaded && !round.dipped && !this.followsDip;
     this.followsDip = round.dipped;
-    const isIdle = round.appLimited && round.loss.packets <= WINDOW_PACKETS.least;
+    const isIdle = round.heldBack && round.loss.packets <= WINDOW_PACKETS.least;
     if (round.delay.value < delay.baseMs || (isIdle && delay.isStale(now))) delay.rebase(round.delay.value, now);
-    this.rate.endRound(this.stage === "running" && !round.dipped && !round.appLimited);
+    this.rate.endRound(this.stage === "running" && !round.dipped && !round.heldBack);
 
     const queueMs = round.delay.value - delay.baseMs;
     const isDry = queueMs < budgetMs / 2;
     const grew = round.deliveredBytesPerMs > GROWTH * this.bestBytesPerMs;
     this.bestBytesPerMs = Math.max(round.deliveredBytesPerMs, this.bestBytesPerMs * (isFair ? 0.95 : 1));
     if (!this.dip && this.stubbornRounds === 0) this.calmBytesPerMs = this.rate.bytesPerMs;
-    this.stubbornRounds = !round.appLimited && queueMs > STUBBORN.budgets * budgetMs + 1 ? this.stubbornRounds + 1 : 0;
+    this.stubbornRounds = !round.heldBack && queueMs > STUBBORN.budgets * budgetMs + 1 ? this.stubbornRounds + 1 : 0;
 
     round.dipped ||= this.dip !== undefined;
+    const stands = round.lowestDelayMs - delay.baseMs > STOCK_MS.least / 2 + delay.jitterMs;
     const riseMs = Math.max(round.highestDelayMs - delay.floorMs, 1);
-    if (
-      loss.endRound(round, riseMs, grew ? "growing" : isDry || queueMs < STOCK_MS.least / 2 ? "dry" : "standing", now)
-    )
-      this.onOverflow(round, now);
+    if (loss.endRound(round, riseMs, grew ? "growing" : stands ? "standing" : "dry", now)) this.onOverflow(round, now);
     else if (isFair && isDry) this.reachFurther(now);
     else if (isFair && (!grew || (this.stage === "running" && queueMs > budgetMs))) this.reach = 0;
     if (this.reach === 0) this.stage = "running";
 
-    if (this.dip || round.appLimited) return;
+    if (this.dip || round.heldBack) return;
     if (delay.isStale(now) || this.stubbornRounds >= STUBBORN.rounds) this.beginDip("delay", now);
-    else if (queueMs < STOCK_MS.least && loss.isStale(now)) this.beginDip("loss", now);
+    else if (!stands && loss.isStale(now)) this.beginDip("loss", now);
   }
 
   private reachFurther(now: number): void {

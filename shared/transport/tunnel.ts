@@ -267,8 +267,7 @@ export class Tunnel {
     const waiting = this.ledger.count > 0 || streams.outbox.hasWork || (demand.keepsAlive && streams.count > 0);
     demand.stranded = waiting && !failover.anyHealthy;
     for (const path of this.paths.all) {
-      // Waiting for credit that is on its way is the network's doing, and not the application's.
-      if (!sender.exhausted && now - streams.outbox.starvedAt > 2 * path.rttMs) path.noteSpareCapacity(now);
+      if (!sender.exhausted) path.noteSpareCapacity(streams.outbox.starvedAt, now);
       sender.sendControl(path, now >= this.probeDeadline(path));
     }
   }

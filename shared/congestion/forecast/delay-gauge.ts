@@ -3,6 +3,7 @@ const BASE_LIFETIME_MS = 5000;
 /** For this long, what the base has risen by may be another flow's queue. */
 const FLOOR_LIFETIME_MS = 30_000;
 const RETURN_SAMPLES = 16;
+const DEVIATION_SAMPLES = 32;
 
 /** Splits a path's one-way delay into the path's own, other flows' queue and ours. The way back is kept apart. */
 export class DelayGauge {
@@ -11,6 +12,8 @@ export class DelayGauge {
   /** The lowest base for some time, so most likely with no queue of anyone's. */
   floorMs = Infinity;
   latestMs = 0;
+  /** The mean step from one sample to the next. */
+  jitterMs = 0;
   /** From a packet's arrival to that of its acknowledgement: the mean, and the mean deviation. */
   returnMs = 0;
   returnDeviationMs = 0;
@@ -44,12 +47,13 @@ export class DelayGauge {
   add(oneWayMs: number, returnMs: number, weight: number, toleranceMs: number, now: number): void {
     if (this.baseMs === Infinity) {
       this.rebase(oneWayMs, now);
-      this.returnMs = returnMs;
+      [this.latestMs, this.returnMs] = [oneWayMs, returnMs];
     }
+    this.jitterMs += (Math.abs(oneWayMs - this.latestMs) - this.jitterMs) / DEVIATION_SAMPLES;
     this.latestMs = oneWayMs;
     this.smoothedMs += (oneWayMs - this.smoothedMs) * weight;
     if (this.queueMs <= toleranceMs) this.baseSeenAt = now;
-    this.returnDeviationMs += (Math.abs(returnMs - this.returnMs) - this.returnDeviationMs) / (2 * RETURN_SAMPLES);
+    this.returnDeviationMs += (Math.abs(returnMs - this.returnMs) - this.returnDeviationMs) / DEVIATION_SAMPLES;
     this.returnMs += (returnMs - this.returnMs) / RETURN_SAMPLES;
   }
 

@@ -6,6 +6,8 @@ const OVERFLOW_LOSS = 0.01;
 const FLOOD_LOSS = 0.25;
 /** A little loss takes this many packets to show. */
 const MEMORY_PACKETS = 300;
+/** Below a full queue only a policer drops, and it takes this many losses to tell one from a radio's bad moment. */
+const POLICER_LOSSES = 20;
 /** A queue is full near the most that it has lately held, which fades by this much in each round. */
 const FULL_SHARE = 0.7;
 const PEAK_DECAY = 0.998;
@@ -86,8 +88,9 @@ export class LossGauge {
     if (isChance) this.checkedAt = now;
     suspect.add(round.loss);
     const excess = Math.max(chance.excess(round.loss), chance.excess(suspect));
-    const counts = !isChance && !round.dipped && !round.appLimited;
-    const overflowed = counts && excess > (queue === "growing" ? FLOOD_LOSS : OVERFLOW_LOSS);
+    const isUnproven = !isFull && suspect.lost < POLICER_LOSSES;
+    const counts = !isChance && !round.dipped && !round.heldBack;
+    const overflowed = counts && excess > (queue === "growing" || isUnproven ? FLOOD_LOSS : OVERFLOW_LOSS);
     if (overflowed) {
       this.depthMs = riseMs;
       this.peakBytes = heldBytes;

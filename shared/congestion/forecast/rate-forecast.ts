@@ -2,6 +2,8 @@
 const HORIZONS_MS = [30, 120, 500];
 /** A surprise is remembered for about this long. */
 const ERROR_MEMORY_MS = 3000;
+/** One lone gap this long is a stall, and says nothing of the rate that follows it. */
+const STALL_MS = 100;
 
 /** An average of the link's rate over one horizon, and how well it has foretold. */
 class Average {
@@ -25,6 +27,7 @@ export class RateForecast {
   private roundBytes = 0;
   private roundMs = 0;
   private rounds = 0;
+  private lastTimeMs = 0;
 
   get bytesPerMs(): number {
     return this.best.bytesPerMs;
@@ -36,6 +39,9 @@ export class RateForecast {
 
   /** The link passed these bytes in this time, and would not have passed more. */
   add(bytes: number, timeMs: number): void {
+    const isStall = timeMs > STALL_MS && this.lastTimeMs < STALL_MS / 2;
+    this.lastTimeMs = timeMs;
+    if (isStall) return;
     this.roundBytes += bytes;
     this.roundMs += timeMs;
     for (const average of this.averages) {

@@ -24,18 +24,18 @@ export class Round {
   highestDelayMs = -Infinity;
   /** From the last sample, which spans the round. */
   deliveredBytesPerMs = 0;
-  appLimited = false;
+  heldBack = false;
   dipped = false;
 
   constructor(readonly startedAt: number) {}
 
-  add({ oneWayMs, rateBytesPerMs, appLimited }: AckSample, loss: Tally, dipped: boolean): void {
+  add({ oneWayMs, rateBytesPerMs, heldBack }: AckSample, loss: Tally, dipped: boolean): void {
     this.delay.add(oneWayMs);
     this.loss.add(loss);
     this.lowestDelayMs = Math.min(this.lowestDelayMs, oneWayMs);
     this.highestDelayMs = Math.max(this.highestDelayMs, oneWayMs);
     this.deliveredBytesPerMs = rateBytesPerMs;
-    this.appLimited ||= appLimited;
+    this.heldBack ||= heldBack;
     this.dipped ||= dipped;
   }
 }

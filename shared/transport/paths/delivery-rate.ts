@@ -26,11 +26,13 @@ export class DeliveryRate {
   private totalSentBytes = 0;
   private totalDeliveredBytes = 0;
   private mark: DeliveryMark | undefined;
+  private heldAt = -Infinity;
   private limitedAt = -Infinity;
 
-  /** The path could have sent, and had nothing. */
-  onAppLimited(now: number): void {
-    this.limitedAt = now;
+  /** The path could have sent, and had nothing. Waiting for credit on its way is not the application's doing. */
+  onHeldBack(now: number, awaitsCredit: boolean): void {
+    this.heldAt = now;
+    if (!awaitsCredit) this.limitedAt = now;
   }
 
   onSent(packet: SentPacket): void {
@@ -38,6 +40,7 @@ export class DeliveryRate {
     packet.totalSentBytes = this.totalSentBytes;
     packet.mark = this.mark;
     packet.appLimited = !this.mark || this.limitedAt >= this.mark.sentAt;
+    packet.heldBack = !this.mark || this.heldAt >= this.mark.sentAt;
   }
 
   onDelivered(packet: SentPacket): void {

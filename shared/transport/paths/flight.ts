@@ -29,6 +29,7 @@ export class SentPacket {
   mark: DeliveryMark | undefined;
   totalSentBytes = 0;
   appLimited = false;
+  heldBack = false;
 
   constructor(
     readonly number: number,

@@ -185,8 +185,8 @@ export class Path implements PathView, CongestionPath, FlightListener {
   }
 
   /** Call when sending has stopped. If more was allowed, rate samples understate the path. */
-  noteSpareCapacity(now: number): void {
-    if (this.allowanceBytes("normal") > 0) this.delivery.onAppLimited(now);
+  noteSpareCapacity(starvedAt: number, now: number): void {
+    if (this.allowanceBytes("normal") > 0) this.delivery.onHeldBack(now, now - starvedAt < 2 * this.rttMs);
   }
 
   /** Every packet counts here; those that ask for an acknowledgement go to `track` as well. */
@@ -235,6 +235,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
       sentRateBytesPerMs: this.delivery.sentRateBytesPerMs,
       stretch: this.delivery.stretch,
       appLimited: newest.appLimited,
+      heldBack: newest.heldBack,
     });
     this.ackedBytes = 0;
   }
