@@ -15,6 +15,8 @@ export interface LinkSpec extends LinkSettings {
   /** As in `--path NAME,backup,limit=RATE`. */
   backup?: boolean;
   limitMbps?: number;
+  /** As with a quota that is not spent. */
+  metered?: boolean;
 }
 
 /** `link` is an index into the scenario's links. What befalls a path or an end befalls every tunnel. */

@@ -29,8 +29,11 @@ export class ReplayWindow {
   accept(n: number): void {
     const word = wordOf(n);
     if (n >= this.end) {
-      const entered = Math.min(word - wordOf(this.end - 1), this.bits.length);
-      for (let i = 0; i < entered; i++) this.bits[(word - i) & (this.bits.length - 1)] = 0;
+      const entered = word - wordOf(this.end - 1);
+      // A peer chooses the step, so a long one must cost no more than a short one.
+      const from = (word - entered + 1) & (this.bits.length - 1);
+      if (entered > 0)
+        this.bits.fill(0, from, from + entered).fill(0, 0, Math.max(from + entered - this.bits.length, 0));
       this.end = n + 1;
     }
     this.bits[word & (this.bits.length - 1)] |= bitOf(n);

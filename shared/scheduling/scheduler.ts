@@ -58,6 +58,10 @@ export function only(path: PathView): Choice {
   return 1 << path.id;
 }
 
+export function isSeveral(choice: Choice): boolean {
+  return (choice & (choice - 1)) !== 0;
+}
+
 /** The fate of one packet that carried a source symbol. */
 export interface Outcome {
   readonly now: number;

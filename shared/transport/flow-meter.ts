@@ -8,17 +8,21 @@ export const MOST_THIN_BYTES_PER_MS = 500;
 const PEAK_MEMORY_MS = 30_000;
 /** Until they are this old, flows also share one allowance, so that a web page's many objects count as one. */
 const YOUNG_MS = 1000;
+const RATE_MEMORY_MS = 1000;
 
 /** A leaky bucket for one flow. */
 export class FlowMeter {
   levelBytes = 0;
   at = -Infinity;
   bornAt = Infinity;
+  /** About the last second's. */
+  recentBytes = 0;
 
   /** True if the bytes fit. A flow that overflows must pause for about as long as a burst takes to leak away. */
   pour(bytes: number, leakBytesPerMs: number, now: number): boolean {
     const leftBytes = Math.max(this.levelBytes - (now - this.at) * leakBytesPerMs, 0);
     this.levelBytes = Math.min(leftBytes + bytes, 2 * BURST_BYTES);
+    this.recentBytes = this.recentBytes * Math.exp((this.at - now) / RATE_MEMORY_MS) + bytes;
     this.at = now;
     this.bornAt = Math.min(this.bornAt, now);
     return this.levelBytes <= BURST_BYTES;
@@ -30,6 +34,8 @@ export class ThinFlows {
   /** When one last sent. */
   seenAt = -Infinity;
   private readonly young = new FlowMeter();
+  private readonly all = new FlowMeter();
+  private heaviestBytes = 0;
   private peakBytesPerMs = 0;
   private peakAt = 0;
 
@@ -42,10 +48,22 @@ export class ThinFlows {
 
   /** Counts what a flow is about to send. `unproven` is within the flow's own allowance, and does not go as thin. */
   judge(meter: FlowMeter, bytes: number, now: number, wasBulk = false): "thin" | "unproven" | "bulk" {
-    const leak = Math.min(Math.max(this.peakBytesPerMs / 2, LEAST_BYTES_PER_MS), MOST_THIN_BYTES_PER_MS);
+    const leak = Math.min(this.sharedBytesPerMs, MOST_THIN_BYTES_PER_MS);
     if (!meter.pour(bytes, leak, now)) return "bulk";
     if (wasBulk || (now - meter.bornAt < YOUNG_MS && !this.young.pour(bytes, leak, now))) return "unproven";
+    if (this.crowdsOut(meter, bytes, now)) return "bulk";
     this.seenAt = now;
     return "thin";
+  }
+
+  private get sharedBytesPerMs(): number {
+    return Math.max(this.peakBytesPerMs / 2, LEAST_BYTES_PER_MS);
+  }
+
+  /** Thin flows go first, so together they get at most half of the links. Past that, the heaviest are bulk. */
+  private crowdsOut(meter: FlowMeter, bytes: number, now: number): boolean {
+    const keptBytes = this.heaviestBytes * Math.exp((this.all.at - now) / RATE_MEMORY_MS);
+    this.heaviestBytes = Math.max(keptBytes, meter.recentBytes);
+    return !this.all.pour(bytes, this.sharedBytesPerMs, now) && meter.recentBytes > this.heaviestBytes / 2;
   }
 }

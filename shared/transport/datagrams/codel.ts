@@ -22,6 +22,11 @@ export class Codel {
     return true;
   }
 
+  onEmpty(): void {
+    this.overAt = Infinity;
+    this.dropping = false;
+  }
+
   /** Section 5.5: a queue that returns soon needs about the rate of drops that cured it last time. */
   private start(now: number): void {
     const lastDrops = now - this.dropAt < 16 * INTERVAL_MS ? this.drops - this.dropsAtStart : 0;

@@ -14,7 +14,7 @@ import { Codel } from "./codel.ts";
 
 const MAX_QUEUED_BYTES = 512 * 1024;
 const MAX_QUEUED_DATAGRAMS = 2048;
-/** The one that has been known longest makes way. */
+/** The quietest makes way. */
 const MAX_FLOWS = 1024;
 /** After this long in the queue a datagram is of no use to a call or a game, and its sender has tried again. */
 const STALE_MS = 500;
@@ -55,9 +55,16 @@ class Flow extends Line {
   hasTurn = false;
   /** Of its last datagram that was packed. */
   lastNumber: number | undefined;
+
+  keepsTurn(): boolean {
+    this.hasTurn = this.datagrams.length > 0;
+    if (!this.hasTurn) this.codel.onEmpty();
+    return this.hasTurn;
+  }
 }
 
 export class DatagramQueue {
+  sentAt = -Infinity;
   /** Added since the last poll, which knows the time. */
   private readonly added = new Line();
   private readonly thin = new Line();
@@ -86,7 +93,7 @@ export class DatagramQueue {
     const eachBytes = 2 * MAX_ENDPOINT_BYTES + OVERHEAD_BYTES.buffer + OVERHEAD_BYTES.record;
     const flowBytes = MAX_ENDPOINT_BYTES + 4 * OVERHEAD_BYTES.record;
     const count = this.queuedCount + this.added.datagrams.length;
-    return this.queuedBytes + this.added.bytes + count * eachBytes + this.flows.size * flowBytes;
+    return this.queuedBytes + this.added.bytes + count * eachBytes + (this.flows.size + this.turns.length) * flowBytes;
   }
 
   add(stream: number, peer: Endpoint, payload: Uint8Array): boolean {
@@ -109,6 +116,7 @@ export class DatagramQueue {
     this.dropStale(this.thin, now);
     for (const flow of this.turns) this.dropStale(flow, now);
     while (isOverfull(this.queuedBytes, this.queuedCount)) this.shedLongest();
+    this.turns.retain((flow) => flow.keepsTurn());
   }
 
   packThin(writer: Writer): void {
@@ -124,8 +132,7 @@ export class DatagramQueue {
         this.drop(flow);
       }
       while (this.packFirst(flow, writer));
-      flow.hasTurn = datagrams.length > 0;
-      if (flow.hasTurn) this.turns.push(flow);
+      if (flow.keepsTurn()) this.turns.push(flow);
       if (writer.offset > 0) return;
     }
   }
@@ -137,7 +144,7 @@ export class DatagramQueue {
 
   private sort(datagram: Queued, now: number): void {
     const flow = this.flowOf(datagram.flowKey);
-    datagram.queuedAt = now;
+    this.sentAt = datagram.queuedAt = now;
     this.queuedBytes += datagram.body.length;
     this.queuedCount++;
     const wasBulk = now < flow.bulkUntil || flow.bytes > 0;
@@ -150,12 +157,12 @@ export class DatagramQueue {
   }
 
   private flowOf(key: string): Flow {
-    const known = this.flows.get(key);
-    if (known) return known;
-    const flow = new Flow();
+    const flow = this.flows.get(key) ?? new Flow();
+    this.flows.delete(key);
     this.flows.set(key, flow);
+    if (this.flows.size <= MAX_FLOWS) return flow;
     const [oldest] = this.flows.keys();
-    if (this.flows.size > MAX_FLOWS) this.flows.delete(oldest);
+    this.flows.delete(oldest);
     return flow;
   }
 

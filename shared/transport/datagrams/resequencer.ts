@@ -7,8 +7,11 @@ import type { Datagram } from "./assembler.ts";
 /** Enough for a slower path, and for one resend on it. */
 export const MAX_ORDER_WAIT_MS = 250;
 const MAX_HELD_BYTES = 8 << 20;
-/** An app's socket holds some 90 datagrams. So a closed gap lets go this many in each millisecond, beside new ones. */
-const CATCH_UP_DATAGRAMS = 8;
+/**
+ * An app's socket holds some 90 datagrams, so what a closed gap lets go is paced: at the rate of arrival, a little more,
+ * and what clears the backlog in this long.
+ */
+const PACE = { memoryMs: 200, extraPerMs: 2, clearMs: 200, burst: 16, burstMs: 2 };
 
 interface Held {
   readonly number: number;
@@ -19,7 +22,7 @@ interface Held {
 
 /**
  * Puts a bulk flow's datagrams back in order, since its transport would take reordering between paths for loss.
- * Each names the one that it follows, so flows need no names here, and one flow's gap holds up no other.
+ * Each names the one that it follows, so flows need no names here, and none waits for another's gap to close.
  */
 export class Resequencer {
   memoryBytes = 0;
@@ -30,12 +33,14 @@ export class Resequencer {
   /** The same in order of arrival, and some that no longer wait. */
   private readonly arrivals = new Deque<Held>();
   private readonly ready = new Deque<Held>();
-  private catchUpAt = -Infinity;
+  private arrivalsPerMs = 0;
+  private allowance = 0;
+  private pacedAt = -Infinity;
 
   constructor(private readonly deliver: (datagram: Datagram) => void) {}
 
   get deadline(): number {
-    return Math.min(this.arrivals.first?.dueAt ?? Infinity, this.ready.length > 0 ? this.catchUpAt : Infinity);
+    return Math.min(this.arrivals.first?.dueAt ?? Infinity, this.ready.length > 0 ? this.pacedAt + 1 : Infinity);
   }
 
   /** A thin flow's datagram follows none and never waits, but the flow may turn out to be bulk. */
@@ -55,7 +60,7 @@ export class Resequencer {
     } else {
       this.passFrom(held);
     }
-    this.deliverReady(1);
+    this.arrivalsPerMs += 1 / PACE.memoryMs;
     this.advance(now);
   }
 
@@ -67,10 +72,22 @@ export class Resequencer {
       if (waits) this.passFrom(this.headOf(oldest));
       this.dequeue(this.arrivals);
     }
-    while (this.memoryBytes > MAX_HELD_BYTES && this.ready.length > 0) this.deliverReady(1);
-    if (this.ready.length === 0 || now < this.catchUpAt) return;
-    this.catchUpAt = now + 1;
-    this.deliverReady(CATCH_UP_DATAGRAMS);
+    if (this.ready.length === 0) return;
+    this.refill(now);
+    while (this.allowance >= 1 || this.memoryBytes > MAX_HELD_BYTES) {
+      const next = this.dequeue(this.ready);
+      if (!next) return;
+      this.allowance = Math.max(this.allowance - 1, 0);
+      this.deliver(next.datagram);
+    }
+  }
+
+  private refill(now: number): void {
+    const elapsedMs = now - this.pacedAt;
+    const perMs = this.arrivalsPerMs + PACE.extraPerMs + this.ready.length / PACE.clearMs;
+    this.allowance = Math.min(this.allowance + elapsedMs * perMs, Math.max(PACE.burst, PACE.burstMs * perMs));
+    this.arrivalsPerMs *= Math.exp(-elapsedMs / PACE.memoryMs);
+    this.pacedAt = now;
   }
 
   /** The first of the unbroken run that it is in. */
@@ -93,13 +110,6 @@ export class Resequencer {
         this.byFollows.delete(next.follows);
       }
       this.enqueue(this.ready, next);
-    }
-  }
-
-  private deliverReady(count: number): void {
-    for (let left = count; left > 0; left--) {
-      const next = this.dequeue(this.ready);
-      if (next) this.deliver(next.datagram);
     }
   }
 

@@ -3,7 +3,7 @@
  * ask where the next symbol goes, and queue it there. Resends go before new symbols.
  */
 
-import { type Choice, only, type Scheduler, WAIT } from "../../scheduling/scheduler.ts";
+import { type Choice, isSeveral, only, type Scheduler, WAIT } from "../../scheduling/scheduler.ts";
 import { Writer } from "../../wire/cursor.ts";
 import { MAX_SYMBOL_BYTES } from "../../wire/packet-frames.ts";
 import { MAX_ORDER_WAIT_MS } from "../datagrams/resequencer.ts";
@@ -20,7 +20,7 @@ const STUBBORN_LOSS = 0.02;
 const OVERFULL_WINDOWS = 1.25;
 /** No path is given more than it would send in this time, however slow the others are. */
 const HORIZON_MS = 1500;
-/** Queues are kept short for this long after a thin flow has sent. */
+/** Queues are kept short for this long after a thin flow has sent, or a UDP flow whose own controller watches delay. */
 const INTERACTIVE_MS = 3000;
 /** A thin flow's datagram is worth sending again for this long. */
 const THIN_LIFETIME_MS = 200;
@@ -51,12 +51,12 @@ export class Dispatcher {
 
   /** The lane of what waits to be given to a path, if anything does. */
   nextLane(now: number): Lane | undefined {
-    const cargo = this.next(now);
+    const cargo = this.nextResend(now)?.cargo ?? this.newCargo;
     return cargo && this.laneOf(cargo, false);
   }
 
-  private next(now: number): Cargo | undefined {
-    return this.nextResend(now)?.cargo ?? (this.ledger.hasRoom ? this.outbox.next : undefined);
+  private get newCargo(): Cargo | undefined {
+    return this.ledger.hasRoom ? this.outbox.next : undefined;
   }
 
   dispatch(paths: readonly Path[], now: number): void {
@@ -66,11 +66,13 @@ export class Dispatcher {
     outbox.prepare(now);
     escort.review(paths, now);
     for (const path of paths) {
-      path.interactive = now - outbox.thinFlows.seenAt < INTERACTIVE_MS;
+      path.interactive = now - Math.max(outbox.thinFlows.seenAt, outbox.datagrams.sentAt) < INTERACTIVE_MS;
       this.relieve(path, paths, now);
     }
-    for (let cargo = this.next(now); cargo; cargo = this.next(now)) {
+    for (;;) {
       const resend = this.nextResend(now);
+      const cargo = resend?.cargo ?? this.newCargo;
+      if (!cargo) break;
       const lane = this.laneOf(cargo, resend !== undefined);
       if (!paths.some((path) => path.wantsMore(lane))) return;
       const choice = this.amend(this.choose(paths, resend, lane, now), paths, cargo, lane, now);
@@ -177,29 +179,40 @@ export class Dispatcher {
   /** Resends go before new symbols, but those of bulk data not before a thin flow's. */
   private nextResend(now: number): SourceSymbol | undefined {
     const resend = this.ledger.nextResend(now);
-    if (!resend || resend.isThin || !this.ledger.hasRoom) return resend;
-    const { next } = this.outbox;
+    if (!resend || resend.isThin) return resend;
+    const next = this.newCargo;
     return next && isThin(next) ? undefined : resend;
   }
 
   private amend(choice: Choice, paths: readonly Path[], cargo: Cargo, lane: Lane, now: number): Choice {
-    if (isThin(cargo)) return this.escort.amend(choice, paths, now);
+    if (isThin(cargo)) return this.escort.amend(choice, paths, cargo === "thin-datagrams", now);
     if (cargo !== "bulk-datagrams" || !this.outbox.datagrams.peerOrders) return choice;
-    return choice & (choice - 1) ? choice : firstFree(paths, lane, now);
+    if (isSeveral(choice)) return choice;
+    // The whole flow waits for a resend at the other end.
+    return lane === "resend"
+      ? only(quickestOf(paths, now))
+      : firstFree(paths, lane, this.outbox.current !== undefined, now);
   }
+}
+
+function quickestOf(paths: readonly Path[], now: number): Path {
+  return paths.reduce((best, path) => (path.expectedDelayMs(now) < best.expectedDelayMs(now) ? path : best));
 }
 
 /**
  * A bulk flow's datagrams wait in their own queue, where the wait is measured, and not in a path's. They keep off a
  * path that is so much slower that the other end would give up waiting for them.
  */
-function firstFree(paths: readonly Path[], lane: Lane, now: number): Choice {
-  const latestMs = Math.min(...paths.map((path) => path.expectedDelayMs(now))) + MAX_ORDER_WAIT_MS / 2;
+function firstFree(paths: readonly Path[], lane: Lane, streamsWait: boolean, now: number): Choice {
+  const quickest = quickestOf(paths, now);
+  const latestMs = quickest.expectedDelayMs(now) + MAX_ORDER_WAIT_MS / 2;
   let best: Path | undefined;
   for (const path of paths) {
     const delayMs = path.expectedDelayMs(now);
     if (path.wantsMore(lane) && delayMs <= latestMs && (!best || delayMs < best.expectedDelayMs(now))) best = path;
   }
+  // Waiting here would keep the streams off that slower path too.
+  best ??= streamsWait ? quickest : undefined;
   return best ? only(best) : WAIT;
 }
 

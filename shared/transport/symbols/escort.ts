@@ -3,7 +3,7 @@
  * once when no path is safe, and otherwise copies it only when its acknowledgement is late.
  */
 
-import { type Choice, only } from "../../scheduling/scheduler.ts";
+import { type Choice, isSeveral, only } from "../../scheduling/scheduler.ts";
 import type { ProtectSetting } from "../../wire/settings.ts";
 import type { Path } from "../paths/path.ts";
 import type { SourceSymbol } from "./ledger.ts";
@@ -33,18 +33,21 @@ export class Escort {
   setting: ProtectSetting = "off";
   /** When a symbol will next be late. */
   deadline = Infinity;
+  private datagramPath: Choice = 0;
   private watched: Watched[] = [];
 
   constructor(private readonly copy: (symbol: SourceSymbol, path: Path) => void) {}
 
   /** The paths for a thin symbol, given the scheduler's. */
-  amend(choice: Choice, paths: readonly Path[], now: number): Choice {
+  amend(choice: Choice, paths: readonly Path[], isDatagram: boolean, now: number): Choice {
     const best = cheapest(paths, ~0, now);
     if (this.setting === "off" || !best) return choice;
     if (this.setting === "always") return paths.reduce((all, path) => all | only(path), 0);
-    const chosen = cheapest(paths, choice, now);
+    // Datagrams stay where the last one went, since nothing puts them back in order.
+    const chosen = (isDatagram && cheapest(paths, this.datagramPath, now)) || cheapest(paths, choice, now);
     const first = chosen && costMs(chosen, now) <= costMs(best, now) + SWITCH_MS ? chosen : best;
-    const amended = first === chosen || (choice & (choice - 1)) !== 0 ? choice | only(first) : only(first);
+    if (isDatagram) this.datagramPath = only(first);
+    const amended = only(first) | (isSeveral(choice) ? choice : 0);
     const second = cheapest(paths, ~only(first), now);
     if (!second || second.config?.metered || isSafe(first, now)) return amended;
     return second.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
