@@ -104,17 +104,17 @@ describe("the check for a narrow way down", () => {
 
 describe("the trial of TCP against UDP", () => {
   /** Rates are in Mbit/s. `udpBeside` is UDP's while TCP runs beside it. */
-  function run({ udp, tcp, udpBeside = udp, loss = 0, short = 0, streams = 1, limit = Infinity, forMs = HOUR_MS }) {
+  function run({ udp, tcp, udpBeside = udp, loss = 0, full = 1, streams = 1, limit = Infinity, forMs = HOUR_MS }) {
     const trial = new SpeedTrial();
-    const totals = { bytes: 0, fullPackets: 0, shortPackets: 0, lostPackets: 0 };
+    const totals = { bytes: 0, largePackets: 0, fullPackets: 0, lostPackets: 0 };
     const seen = { wonAt: undefined, trials: 0, tcpMs: 0 };
     let tcpBytes: number | undefined;
     for (let at = 500; at <= forMs && !seen.wonAt; at += 500) {
       const wasOn = trial.wantsTcp;
       const packets = ((wasOn ? udpBeside : udp) * 62_500) / 1468;
       totals.bytes += packets * 1468;
-      totals.fullPackets += packets;
-      totals.shortPackets += packets * short;
+      totals.largePackets += packets;
+      totals.fullPackets += packets * full;
       totals.lostPackets += packets * loss;
       tcpBytes = wasOn && tcp !== undefined ? (tcpBytes ?? 0) + tcp * 62_500 : undefined;
       if (trial.onReading({ at, ...totals, streamBytes: totals.bytes * streams, tcpBytes }, limit * 125))
@@ -128,6 +128,7 @@ describe("the trial of TCP against UDP", () => {
   test.each([
     ["a policer of 1 Mbit/s", { udp: 1, tcp: 19, loss: 0.1 }],
     ["a policer of 10 on a link of 50", { udp: 10, tcp: 40, loss: 0.05 }],
+    ["a policer that has made the server shrink its packets", { udp: 1, tcp: 19, loss: 1, full: 0 }],
     ["a shaper, which loses nothing", { udp: 1, tcp: 19 }],
   ])("finds %s within 10 s", (_, link) => {
     expect(run(link).wonAt).toBeLessThanOrEqual(10_000);
@@ -136,6 +137,7 @@ describe("the trial of TCP against UDP", () => {
   test.each([
     ["TCP only pushes UDP off a slow link", { udp: 2, udpBeside: 0.1, tcp: 1.9 }],
     ["the link has sped up for both", { udp: 1, udpBeside: 5, tcp: 6 }],
+    ["the link has sped up, and TCP has taken all of it", { udp: 2, udpBeside: 0.1, tcp: 8 }],
     ["the link is lossy", { udp: 10, tcp: 1, loss: 0.2 }],
     ["TCP is blocked", { udp: 1, tcp: undefined, loss: 0.1 }],
   ])("is lost if %s, and takes under 15 s of an hour", (_, link) => {
@@ -146,7 +148,7 @@ describe("the trial of TCP against UDP", () => {
 
   test.each([
     ["a clean link", { udp: 20, tcp: 20 }],
-    ["a live stream, which has no backlog", { udp: 2, tcp: 20, loss: 0.1, short: 0.2 }],
+    ["a live stream whose frames are cut into equal packets", { udp: 2, tcp: 20, loss: 0.1, full: 0 }],
     ["a call in large datagrams", { udp: 1, tcp: 20, loss: 0.1, streams: 0 }],
     ["a link at its own limit", { udp: 1, tcp: 20, limit: 1.1 }],
     ["an idle link", { udp: 0, tcp: 20 }],

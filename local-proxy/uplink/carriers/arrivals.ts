@@ -18,7 +18,7 @@ export class Arrivals {
   nextNumber: number | undefined;
 
   get hasPassedBase(): boolean {
-    return this.tally.fullPackets > 0;
+    return this.tally.largePackets > 0;
   }
 
   add(number: number, bytes: number): void {
@@ -28,6 +28,7 @@ export class Arrivals {
     this.missingPackets += gap;
     const unexplained = this.unexplainedPackets + Math.min(gap, MAX_GAP_PACKETS) - EXCUSE_PACKETS;
     this.unexplainedPackets = isBaseSized(bytes) ? 0 : Math.max(unexplained, 0);
+    this.tally.pathBytes = Math.max(this.tally.pathBytes, bytes);
     this.tally.add(bytes, 1);
   }
 }

@@ -13,7 +13,7 @@ export class NarrowCheck {
   private retestPackets = SUSPECT_PACKETS;
   private isRetesting = false;
   private upSince: number | undefined;
-  private down: { since: number; fullPackets: number } | undefined;
+  private down: { since: number; largePackets: number } | undefined;
 
   /** It needs another look, even if no packet comes. */
   get isInDoubt(): boolean {
@@ -27,7 +27,7 @@ export class NarrowCheck {
     now: number,
   ): "narrow" | "retest" | undefined {
     const { unexplainedPackets, hasPassedBase } = arrivals;
-    const { fullPackets } = arrivals.tally;
+    const { largePackets } = arrivals.tally;
     if (hasPassedBase && this.isRetesting) {
       this.retestPackets *= 2;
       this.isRetesting = false;
@@ -36,7 +36,7 @@ export class NarrowCheck {
       ? unexplainedPackets >= this.retestPackets && sent.lossRate < LOSSY_RATE
       : unexplainedPackets >= SUSPECT_PACKETS;
     if (!isSuspect) this.down = undefined;
-    else if (this.down?.fullPackets !== fullPackets) this.down = { since: now, fullPackets };
+    else if (this.down?.largePackets !== largePackets) this.down = { since: now, largePackets };
     this.upSince = sent.tooNarrow ? (this.upSince ?? now) : undefined;
     const [isUp, isDown] = [this.upSince, this.down?.since].map((since = now) => now - since >= CONFIRM_MS);
     if (!isUp && !isDown) return undefined;

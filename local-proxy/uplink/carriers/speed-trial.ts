@@ -1,7 +1,10 @@
 /** UDP must have had a backlog for this long, with no pause longer than the second, before it is judged. */
 const WATCH_MS = 5000;
 const PAUSE_MS = 1500;
-const MAX_SHORT_SHARE = 0.08;
+/** A live stream seldom fills its packets. Its rate is its own, and a trial would only delay it. */
+const MIN_FULL_SHARE = 0.8;
+/** A sender that loses this many for each that arrives has more than passes, and may have shrunk its packets for that. */
+const OVERLOAD_LOSS = 0.4;
 /** The rest may be datagrams, which have no backlog. A call is not to be put on TCP for a trial. */
 const MIN_STREAM_SHARE = 0.25;
 /** A policer drops what is too much, and a shaper delays it. So loss is suspect, and so is a low rate without any. */
@@ -15,6 +18,8 @@ const WARM_UP_MS = 1000;
 const MEASURE_MS = 2000;
 /** TCP must be this many times faster, which is more than its winning a fight for one bottleneck could explain. */
 const MUCH_BETTER = 2;
+/** UDP that is held back loses little to TCP. If it keeps less than this, the two share a link that has sped up. */
+const KEPT_SHARE = 0.2;
 
 const FIRST_REST_MS = 600_000;
 const MAX_REST_MS = 4 * 3_600_000;
@@ -26,10 +31,10 @@ export interface Reading {
   at: number;
   /** Of UDP. `bytes` are those delivered. */
   bytes: number;
+  largePackets: number;
   fullPackets: number;
-  shortPackets: number;
   lostPackets: number;
-  /** Of all streams, on every link. */
+  /** Of the whole tunnel. */
   streamBytes: number;
   /** Undefined unless a TCP path answers. */
   tcpBytes: number | undefined;
@@ -71,18 +76,19 @@ export class SpeedTrial {
   private watch(reading: Reading, limitBytesPerMs: number): void {
     if (!this.watched || reading.at - this.watched.last.at > PAUSE_MS) this.watched = { from: reading, last: reading };
     const { from, last } = this.watched;
-    if (reading.fullPackets === last.fullPackets) return;
+    if (reading.largePackets === last.largePackets) return;
     this.watched.last = reading;
     if (reading.at - from.at < WATCH_MS) return;
     this.watched = { from: reading, last: reading };
-    const packets = reading.fullPackets - from.fullPackets;
-    const udpBytesPerMs = (reading.bytes - from.bytes) / (reading.at - from.at);
+    const gained = (total: Exclude<keyof Reading, "tcpBytes">) => reading[total] - from[total];
+    const packets = gained("largePackets");
+    const udpBytesPerMs = gained("bytes") / gained("at");
+    const loss = gained("lostPackets") / packets;
     const hasBacklog =
-      reading.shortPackets - from.shortPackets <= MAX_SHORT_SHARE * packets &&
-      reading.streamBytes - from.streamBytes >= MIN_STREAM_SHARE * (reading.bytes - from.bytes);
-    const isLossy = reading.lostPackets - from.lostPackets >= SUSPECT_LOSS * packets;
+      (gained("fullPackets") >= MIN_FULL_SHARE * packets || loss >= OVERLOAD_LOSS) &&
+      gained("streamBytes") >= MIN_STREAM_SHARE * gained("bytes");
     const couldGain = udpBytesPerMs < Math.min(MAX_BYTES_PER_MS, limitBytesPerMs / (MUCH_BETTER + 1));
-    if (hasBacklog && couldGain && (isLossy || udpBytesPerMs < SUSPECT_BYTES_PER_MS)) {
+    if (hasBacklog && couldGain && (loss >= SUSPECT_LOSS || udpBytesPerMs < SUSPECT_BYTES_PER_MS)) {
       this.trial = { udpBytesPerMs, stage: "connecting", from: reading };
     }
   }
@@ -104,7 +110,7 @@ export class SpeedTrial {
 
   /** Rates are in bytes a millisecond: UDP's before and during the trial, and TCP's. */
   private conclude(before: number, during: number, tcp: number, now: number): boolean {
-    const hasWon = tcp >= MUCH_BETTER * Math.max(before, during);
+    const hasWon = tcp >= MUCH_BETTER * Math.max(before, during) && during >= KEPT_SHARE * before;
     if (hasWon) this.rest(now, 0);
     else if (during + tcp < before / 2) this.rest(now, SHORT_REST_MS);
     else this.giveUp(now);

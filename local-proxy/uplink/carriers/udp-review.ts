@@ -41,10 +41,11 @@ export class UdpReview {
     at: number,
   ): boolean {
     const rival = tcp?.answers ? tcp.snapshot()?.counters : undefined;
+    sent.pathBytes = snapshot.mtuBytes - overheadBytes;
     const { lostPackets } = snapshot.counters;
     this.lost = {
       packets: lostPackets,
-      bytes: this.lost.bytes + (lostPackets - this.lost.packets) * (snapshot.mtuBytes - overheadBytes),
+      bytes: this.lost.bytes + (lostPackets - this.lost.packets) * sent.pathBytes,
     };
     const { streamBytesSent, streamBytesReceived } = tunnel.counters;
     const up = {
