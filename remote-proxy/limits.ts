@@ -15,7 +15,7 @@ export interface ServerLimits {
   userBufferedBytes: number;
   /** Payload in each direction, over all of a user's tunnels; 0 for no limit. */
   userBytesPerSecond: number;
-  /** Names being looked up for a user on one worker. Past it, an open gets "limit". */
+  /** Names being looked up for a user on one worker, and as many of their own DNS queries. Past either, an open gets "limit". */
   userLookups: number;
   /** Key exchanges. Five seconds' worth may come at once; past that, an init gets no answer. */
   userHandshakesPerSecond: number;

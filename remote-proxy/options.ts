@@ -1,9 +1,9 @@
+import type { AddressRule } from "../shared/net/address-rules.ts";
 import type { SchedulerResources } from "../shared/scheduling/scheduler.ts";
 import type { Logger } from "../shared/support/log.ts";
 import type { Limits } from "../shared/transport/limits.ts";
 import type { Endpoint } from "../shared/wire/endpoint.ts";
 import type { Lookup } from "./egress/lookup.ts";
-import type { EgressRule } from "./egress/rules.ts";
 import type { ServerLimits } from "./limits.ts";
 
 export const DEFAULT_PORT = 7443;
@@ -19,8 +19,8 @@ export interface RemoteProxyOptions {
   /** Watched for changes. It may be missing at first if there is a `key`. */
   usersFile?: string;
   allowPrivate?: boolean;
-  allow?: EgressRule[];
-  deny?: EgressRule[];
+  allow?: AddressRule[];
+  deny?: AddressRule[];
   /** With `optional`, a port that is taken gives a warning. The default is no admin port. */
   admin?: Endpoint & { optional?: boolean };
   /** Above 1, worker N carries its tunnels on the listening port plus N, and this process only shakes hands. */
@@ -36,6 +36,8 @@ export interface RemoteProxyOptions {
   stateDir?: string;
   /** Replaces DNS when there is one worker. */
   lookup?: Lookup;
+  /** Likewise, in place of the system's, for the queries that clients send. */
+  nameServers?: Endpoint[];
 }
 
 export interface RemoteProxy {

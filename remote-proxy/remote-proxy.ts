@@ -104,13 +104,13 @@ class Server implements RemoteProxy {
 
   private async startHosts(listen: Endpoint): Promise<Placement["hosts"]> {
     const { log, workers = 1, allowPrivate = false, allow = [], deny = [], logDestinations = false } = this.options;
-    const { tunnelLimits, resources, lookup, stateDir } = this.options;
+    const { tunnelLimits, resources, lookup, nameServers, stateDir } = this.options;
     // If the admin port was taken, it is most likely another remote proxy's.
     const adminPort = (this.admin?.address ?? this.options.admin)?.port;
     const policy = { allowPrivate, allow, deny, adminPort };
     const settings: TableSettings = { limits: this.limits, tunnelLimits, policy, logDestinations };
     if (workers === 1) {
-      this.table = new TunnelTable({ ...settings, log, events: this.gate, resources, lookup });
+      this.table = new TunnelTable({ ...settings, log, events: this.gate, resources, lookup, nameServers });
       return [this.table];
     }
     this.pool = new WorkerPool({ count: workers, settings: { ...settings, listen, stateDir }, events: this.gate, log });

@@ -1,8 +1,8 @@
 import { join } from "node:path";
 import type { OptionValues } from "commander";
-import { parseEgressRule } from "../../remote-proxy/egress/rules.ts";
 import { DEFAULT_SERVER_LIMITS } from "../../remote-proxy/limits.ts";
 import { DEFAULT_PORT, EVERY_ADDRESS } from "../../remote-proxy/options.ts";
+import { parseAddressRule } from "../../shared/net/address-rules.ts";
 import { UsageError } from "../../shared/support/errors.ts";
 import { parseHost, parseHostPort } from "../../shared/support/host-port.ts";
 import { parseInteger, parseRate } from "../../shared/support/units.ts";
@@ -23,8 +23,8 @@ export const REMOTE_OPTIONS = {
   keyFile: KEY_FILE_OPTION,
   users: optional("FILE", 'the users of "plait invite" (default: users.json in the state folder)', parsePath),
   allowPrivate: toggle("let clients reach loopback, private and link-local addresses"),
-  allow: repeated("RULE", "open a network or ports, such as 10.0.0.0/8, 25 or 10.1.2.3:22", parseEgressRule),
-  deny: repeated("RULE", "close a network or ports, whatever else opens them", parseEgressRule),
+  allow: repeated("RULE", "open a network or ports, such as 10.0.0.0/8, 25 or 10.1.2.3:22", parseAddressRule),
+  deny: repeated("RULE", "close a network or ports, whatever else opens them", parseAddressRule),
   userLimit: optional("RATE", "cap each user's rate in each direction, such as 50mbit", parseUserLimit),
   userTunnels: single(
     "N",

@@ -1,7 +1,7 @@
 import type { RemoteInfo } from "node:dgram";
+import { AgingMap } from "../../shared/net/aging-map.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import { AgingMap } from "./aging-map.ts";
 import type { EgressContext } from "./context.ts";
 import type { Verdict } from "./destinations.ts";
 import { DATAGRAM_OVERHEAD_BYTES, Outlets } from "./outlets.ts";

@@ -1,10 +1,10 @@
 import type { Socket } from "node:net";
+import { Dial, type Dialler } from "../../shared/net/dial.ts";
 import { splice } from "../../shared/net/splice.ts";
-import { resetSocket } from "../../shared/net/tcp-socket.ts";
+import { connectLending, resetSocket } from "../../shared/net/tcp-socket.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
 import type { EgressContext } from "./context.ts";
-import { Dial } from "./dial.ts";
 
 export interface ConnectionEvents {
   /** The target was reached, or the client was told why not. */
@@ -29,7 +29,15 @@ export class Connection implements StreamListener {
   open(): void {
     const { stream } = this;
     const { destinations, descriptors, limits } = this.context;
-    const dial = new Dial(stream.target.port, descriptors, (result) => this.onDialled(result));
+    const dialler: Dialler = {
+      reserve: () => descriptors.take(),
+      connect: (host, onConnected) =>
+        connectLending({ host, port: stream.target.port, allowHalfOpen: true, noDelay: true }).once(
+          "connect",
+          onConnected,
+        ),
+    };
+    const dial = new Dial(dialler, (result) => this.onDialled(result));
     stream.listener = this;
     this.opening = { dial, deadline: setTimeout(() => this.refuse("timed-out"), limits.dialMs) };
     const stopResolving = destinations.resolve(stream.target, (verdict, isFinal) => {

@@ -1,9 +1,9 @@
 import { isIP, isIPv4 } from "node:net";
 import { domainToASCII } from "node:url";
 import { now } from "../../shared/net/clock.ts";
+import { RecentMap } from "../../shared/support/recent-map.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
-import { RecentMap } from "../recent-map.ts";
 import { type Lookup, NoDescriptors } from "./lookup.ts";
 import type { EgressPolicy } from "./policy.ts";
 

@@ -1,16 +1,17 @@
 import { networkInterfaces } from "node:os";
 import ipaddr from "ipaddr.js";
-import { type EgressRule, ruleMatches } from "./rules.ts";
+import { type AddressRule, ruleMatches } from "../../shared/net/address-rules.ts";
 
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
 export interface PolicyOptions {
   allowPrivate: boolean;
-  allow: EgressRule[];
-  deny: EgressRule[];
+  allow: AddressRule[];
+  deny: AddressRule[];
   adminPort?: number;
 }
 
+const NO_PORT = -1;
 const SMTP_PORT = 25;
 const GLOBAL_IPV6 = ipaddr.parseCIDR("2000::/3");
 const NAT64 = ipaddr.parseCIDR("64:ff9b::/96");
@@ -29,10 +30,24 @@ export class EgressPolicy {
 
   /** The spelling of an IP address that was judged, and so the only one to dial; undefined if it is not allowed. */
   permit(text: string, port: number): string | undefined {
-    if (port === 0 || text.includes("%")) return undefined;
+    return port === 0 ? undefined : this.judge(text, port);
+  }
+
+  /** The same for a ping. It has no port, so a rule that names ports neither opens nor closes it. */
+  permitEcho(text: string): string | undefined {
+    return this.judge(text, NO_PORT);
+  }
+
+  /** Whether clients may go to every private network, and so may know what is there. */
+  get allowsPrivate(): boolean {
+    return this.options.allowPrivate;
+  }
+
+  private judge(text: string, port: number): string | undefined {
+    if (text.includes("%")) return undefined;
     const address = canonical(text);
     const destination = behindNat64(address) ?? address;
-    const matches = (rule: EgressRule) => ruleMatches(rule, address, port) || ruleMatches(rule, destination, port);
+    const matches = (rule: AddressRule) => ruleMatches(rule, address, port) || ruleMatches(rule, destination, port);
     const { allowPrivate, allow, deny, adminPort } = this.options;
     if (deny.some(matches)) return undefined;
 

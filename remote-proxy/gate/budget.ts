@@ -1,6 +1,6 @@
 import { now } from "../../shared/net/clock.ts";
+import { RecentMap } from "../../shared/support/recent-map.ts";
 import type { Route } from "../../shared/transport/route.ts";
-import { RecentMap } from "../recent-map.ts";
 import { TokenBucket } from "../token-bucket.ts";
 
 const BURST_SECONDS = 5;

@@ -1,6 +1,6 @@
 import { now } from "../../shared/net/clock.ts";
+import { RecentMap } from "../../shared/support/recent-map.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import { RecentMap } from "../recent-map.ts";
 import { TokenBucket } from "../token-bucket.ts";
 
 /** For one init from one address and port. A client asks more slowly than this. */

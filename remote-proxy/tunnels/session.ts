@@ -10,11 +10,14 @@ import type { TunnelSnapshot } from "../../shared/transport/stats.ts";
 import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { CloseReason, ResetReason } from "../../shared/wire/reasons.ts";
+import { type Service, serviceOf } from "../../shared/wire/services.ts";
 import { Association } from "../egress/association.ts";
 import { Connection } from "../egress/connection.ts";
 import type { EgressContext } from "../egress/context.ts";
+import type { EgressPolicy } from "../egress/policy.ts";
 import type { ServerLimits } from "../limits.ts";
 import type { Claimant } from "../listen/connections.ts";
+import { provide } from "../services/provide.ts";
 import type { Account } from "../users/account.ts";
 import type { Release } from "../users/descriptors.ts";
 import type { Holder, Tally } from "../users/memory-limit.ts";
@@ -23,6 +26,7 @@ import type { Ticket } from "./tunnel-host.ts";
 /** What all the sessions of a process share. */
 export interface SessionContext {
   limits: ServerLimits;
+  policy: EgressPolicy;
   tunnelLimits?: Partial<Limits>;
   resources?: SchedulerResources;
   throttledLog: ThrottledLog;
@@ -149,9 +153,17 @@ export class Session implements Claimant, Holder {
 
   private serve(opened: StreamHandle): void {
     const stream = this.account.admit(opened, this.tally);
+    const service = serviceOf(opened.target, opened.kind);
     if (!stream) this.refuse(opened);
+    else if (service) this.provide(service, stream);
     else if (stream.kind === "udp") this.associate(stream);
     else this.connect(stream);
+  }
+
+  private provide(service: Service, stream: StreamHandle): void {
+    const { account } = this;
+    const { policy, throttledLog: log } = this.context;
+    provide(service, stream, { ...this.egress, names: account.names, policy, log }, () => account.release(stream.kind));
   }
 
   private associate(stream: StreamHandle): void {

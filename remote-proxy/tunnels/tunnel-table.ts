@@ -4,6 +4,7 @@ import type { SchedulerResources } from "../../shared/scheduling/scheduler.ts";
 import { type Logger, ThrottledLog } from "../../shared/support/log.ts";
 import { DEFAULT_LIMITS, type Limits } from "../../shared/transport/limits.ts";
 import type { Route } from "../../shared/transport/route.ts";
+import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import {
   DATA_HEADER_BYTES,
   isDataPacket,
@@ -18,6 +19,7 @@ import { Destinations } from "../egress/destinations.ts";
 import { createLookup, type Lookup } from "../egress/lookup.ts";
 import { EgressPolicy, type PolicyOptions } from "../egress/policy.ts";
 import type { ServerLimits } from "../limits.ts";
+import { NameService } from "../services/name-service.ts";
 import type { UserStatus } from "../status.ts";
 import { Account } from "../users/account.ts";
 import { DescriptorPool, DescriptorShare } from "../users/descriptors.ts";
@@ -37,6 +39,7 @@ export interface TableOptions extends TableSettings {
   events: HostEvents;
   resources?: SchedulerResources;
   lookup?: Lookup;
+  nameServers?: Endpoint[];
 }
 
 interface Pending {
@@ -67,6 +70,7 @@ export class TunnelTable implements TunnelHost {
     this.descriptors = new DescriptorPool(limits.descriptors);
     this.context = {
       limits,
+      policy: this.policy,
       tunnelLimits,
       resources,
       throttledLog: new ThrottledLog(log),
@@ -137,8 +141,9 @@ export class TunnelTable implements TunnelHost {
 
   private newAccount(name: string): Account {
     const descriptors = new DescriptorShare(this.descriptors);
-    const { limits, lookup = createLookup({ descriptors }) } = this.options;
-    return new Account(name, new Destinations(this.policy, lookup, limits.userLookups), descriptors, limits);
+    const { limits, nameServers, lookup = createLookup({ descriptors }) } = this.options;
+    const names = new NameService(this.policy, descriptors, limits.userLookups, nameServers);
+    return new Account(name, new Destinations(this.policy, lookup, limits.userLookups), names, descriptors, limits);
   }
 
   private onClosed(session: Session, reason: CloseReason, detail: string, byPeer: boolean): void {

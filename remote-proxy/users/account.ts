@@ -3,6 +3,7 @@ import { TunnelCounters } from "../../shared/transport/stats.ts";
 import type { StreamHandle, StreamKind } from "../../shared/transport/stream-handle.ts";
 import type { Destinations } from "../egress/destinations.ts";
 import type { ServerLimits } from "../limits.ts";
+import type { NameService } from "../services/name-service.ts";
 import type { DescriptorShare } from "./descriptors.ts";
 import { MemoryLimit, type Tally } from "./memory-limit.ts";
 import { Throttle } from "./throttle.ts";
@@ -19,6 +20,7 @@ export class Account {
   constructor(
     readonly name: string,
     readonly destinations: Destinations,
+    readonly names: NameService,
     readonly descriptors: DescriptorShare,
     { userStreams, userAssociations, userBufferedBytes, userBytesPerSecond: rate }: ServerLimits,
   ) {

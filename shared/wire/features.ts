@@ -6,7 +6,10 @@
 /** A set of features, one bit each. A bit is never given another meaning, and one that is unknown is ignored. */
 export type Features = number;
 
-export const Feature = {} as const satisfies Record<string, Features>;
+export const Feature = {
+  /** The remote proxy serves the reserved targets of services.ts. */
+  services: 0x4,
+} as const satisfies Record<string, Features>;
 
 export const NO_FEATURES: Features = 0;
 export const OUR_FEATURES: Features = Object.values<Features>(Feature).reduce((all, bit) => all | bit, NO_FEATURES);

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { Destinations } from "../../remote-proxy/egress/destinations.ts";
 import { EgressPolicy } from "../../remote-proxy/egress/policy.ts";
-import { parseEgressRule } from "../../remote-proxy/egress/rules.ts";
+import { parseAddressRule } from "../../shared/net/address-rules.ts";
 import { UsageError } from "../../shared/support/errors.ts";
 
 // Nothing in this file opens a socket: addresses are only judged.
@@ -11,7 +11,7 @@ const PUBLIC6 = "2606:2800:21f::1";
 const OWN = "93.184.215.99";
 
 function policy({ allowPrivate = false, allow = [], deny = [], adminPort = undefined } = {}) {
-  const rules = { allow: allow.map(parseEgressRule), deny: deny.map(parseEgressRule) };
+  const rules = { allow: allow.map(parseAddressRule), deny: deny.map(parseAddressRule) };
   return new EgressPolicy({ allowPrivate, adminPort, ...rules }, () => [OWN]);
 }
 
@@ -89,7 +89,7 @@ describe("the egress policy", () => {
 describe("an egress rule", () => {
   test.each(["", "example.com", "10.0.0.0/33", "::/129", "10.0.0/8", "0", "70000", "90-80", "1.2.3.4:", "fe80::1%lo"])(
     "%j is refused with a message",
-    (text) => expect(() => parseEgressRule(text)).toThrow(UsageError),
+    (text) => expect(() => parseAddressRule(text)).toThrow(UsageError),
   );
 
   test("is either read or refused with a message, whatever its text", () => {

@@ -2,7 +2,7 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { parseEgressRule } from "../../remote-proxy/egress/rules.ts";
+import { parseAddressRule } from "../../shared/net/address-rules.ts";
 import { openUdp, startTcpOrigin, startUdpEcho } from "../support/origins.ts";
 import { freePort, until } from "../support/processes.ts";
 import { echoes, hasIpv6, openStream, startServer } from "./support.ts";
@@ -90,7 +90,7 @@ describe("a UDP association", () => {
 
   test("sends nothing where the policy forbids, and passes back nothing from where it has not sent", async () => {
     const [echo, denied, stranger] = [await startUdpEcho(), await openUdp(), await openUdp()];
-    const server = await startServer({ deny: [parseEgressRule(String(denied.port))] });
+    const server = await startServer({ deny: [parseAddressRule(String(denied.port))] });
     const seen = await openStream(await server.connect(), UDP, "udp");
     const arrived = once(echo.socket, "message");
     send(seen, denied, "forbidden");

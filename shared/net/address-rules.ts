@@ -1,9 +1,9 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
-import { UsageError } from "../../shared/support/errors.ts";
+import { UsageError } from "../support/errors.ts";
 
-/** One `--allow` or `--deny`. A part that is left out matches everything. Plain data, so that it can go to a worker. */
-export interface EgressRule {
+/** One `--allow`, `--deny` or `--bypass`. A part that is left out matches everything. Plain data, so that it can go to a worker. */
+export interface AddressRule {
   network?: { bytes: number[]; prefixBits: number };
   ports?: { first: number; last: number };
 }
@@ -11,7 +11,7 @@ export interface EgressRule {
 const FORMS = "Write a network (10.0.0.0/8), ports (25 or 6881-6889), or both (10.1.2.3:22, [fd00::/8]:443)";
 const MAPPED_PREFIX_BITS = 96;
 
-export function parseEgressRule(text: string): EgressRule {
+export function parseAddressRule(text: string): AddressRule {
   const rule = text.trim();
   const portsOnly = /^(?:\*?:)?([\d\s-]+)$/.exec(rule);
   if (portsOnly) return { ports: parsePorts(portsOnly[1]) };
@@ -20,7 +20,7 @@ export function parseEgressRule(text: string): EgressRule {
   return { network: parseNetwork(network), ...(ports !== undefined && { ports: parsePorts(ports) }) };
 }
 
-function parseNetwork(text: string): EgressRule["network"] {
+function parseNetwork(text: string): AddressRule["network"] {
   const [, host = "", prefix] = /^([^/%]*)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
   if (!isIP(host)) throw new UsageError(`"${text}" is not an IP address or network. ${FORMS}`);
   const address = ipaddr.parse(host);
@@ -33,7 +33,7 @@ function parseNetwork(text: string): EgressRule["network"] {
     : { bytes, prefixBits };
 }
 
-function parsePorts(text: string): EgressRule["ports"] {
+function parsePorts(text: string): AddressRule["ports"] {
   const match = /^\s*(\d+)\s*(?:-\s*(\d+)\s*)?$/.exec(text);
   const first = Number(match?.[1]);
   const last = Number(match?.[2] ?? first);
@@ -41,7 +41,11 @@ function parsePorts(text: string): EgressRule["ports"] {
   throw new UsageError(`"${text}" is not a port or a rising range of ports from 1 to 65535. ${FORMS}`);
 }
 
-export function ruleMatches({ network, ports }: EgressRule, address: ipaddr.IPv4 | ipaddr.IPv6, port: number): boolean {
+export function ruleMatches(
+  { network, ports }: AddressRule,
+  address: ipaddr.IPv4 | ipaddr.IPv6,
+  port: number,
+): boolean {
   if (ports && (port < ports.first || port > ports.last)) return false;
   if (!network) return true;
   const base = ipaddr.fromByteArray(network.bytes);

@@ -1,8 +1,6 @@
 import type { Socket } from "node:net";
-import { connectLending } from "../../shared/net/tcp-socket.ts";
-import { errorCode } from "../../shared/support/errors.ts";
-import type { ResetReason } from "../../shared/wire/reasons.ts";
-import type { DescriptorShare, Release } from "../users/descriptors.ts";
+import { errorCode } from "../support/errors.ts";
+import type { ResetReason } from "../wire/reasons.ts";
 
 /** RFC 8305's connection attempt delay. */
 const STAGGER_MS = 250;
@@ -27,7 +25,7 @@ const REASONS: Record<string, ResetReason> = {
   ENOBUFS: "limit",
 };
 
-/** Most telling first. That the server lacks one family says nothing about the target. */
+/** Most telling first. That this machine lacks one family says nothing about the target. */
 const PRECEDENCE: ResetReason[] = [
   "refused",
   "limit",
@@ -37,6 +35,14 @@ const PRECEDENCE: ResetReason[] = [
   "network-unreachable",
 ];
 
+/** Where a dial gets its sockets. */
+export interface Dialler {
+  /** Takes a descriptor, and gives the way to return it. Undefined if there is none. */
+  reserve(): (() => void) | undefined;
+  /** Starts a connection to an IP address. May throw a system error. */
+  connect(host: string, onConnected: () => void): Socket;
+}
+
 /**
  * Races addresses in order, and gives the first socket that connects, or the reason that none did.
  * Node's own `autoSelectFamily` abandons an attempt when it starts the next, and so fails on distant hosts.
@@ -45,14 +51,13 @@ export class Dial {
   private addresses: string[] = [];
   private isFinal = false;
   private readonly tried = new Set<string>();
-  private readonly attempts = new Map<Socket, Release>();
+  private readonly attempts = new Map<Socket, () => void>();
   private readonly failures = new Set<ResetReason>();
   private stagger: NodeJS.Timeout | undefined;
   private refusalWait: NodeJS.Timeout | undefined;
 
   constructor(
-    private readonly port: number,
-    private readonly descriptors: DescriptorShare,
+    private readonly dialler: Dialler,
     private readonly done: (result: Socket | ResetReason) => void,
   ) {}
 
@@ -83,8 +88,14 @@ export class Dial {
       if (this.attempts.size === 0) this.onAllFailed();
       return;
     }
-    const release = this.descriptors.take();
-    if (release) this.attempt(host, release);
+    const release = this.dialler.reserve();
+    try {
+      if (release) this.attempt(host, release);
+    } catch (error) {
+      release?.();
+      this.onFailed(error);
+      return;
+    }
     // With no descriptor to spare, the attempts that are under way go on alone.
     if (this.attempts.size > 0) this.stagger = setTimeout(this.tryNext, STAGGER_MS);
     else this.done("limit");
@@ -96,20 +107,23 @@ export class Dial {
     else if (reason === "refused") this.refusalWait = setTimeout(() => this.done(reason), REFUSAL_WAIT_MS);
   }
 
-  private attempt(host: string, release: Release): void {
-    const socket = connectLending({ host, port: this.port, allowHalfOpen: true, noDelay: true });
+  private onFailed(error: unknown): void {
+    this.failures.add(REASONS[errorCode(error) ?? ""] ?? "failed");
+    this.tryNext();
+  }
+
+  private attempt(host: string, release: () => void): void {
     const onError = (error: Error): void => {
       if (!this.attempts.delete(socket)) return;
       release();
-      this.failures.add(REASONS[errorCode(error) ?? ""] ?? "failed");
-      this.tryNext();
+      this.onFailed(error);
     };
     this.tried.add(host);
-    this.attempts.set(socket, release);
-    socket.on("error", onError).once("connect", () => {
+    const socket = this.dialler.connect(host, () => {
       this.attempts.delete(socket);
       this.cancel();
       this.done(socket.off("error", onError).on("close", release).setKeepAlive(true, KEEPALIVE_MS));
     });
+    this.attempts.set(socket.on("error", onError), release);
   }
 }

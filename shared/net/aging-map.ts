@@ -1,4 +1,4 @@
-import { now } from "../../shared/net/clock.ts";
+import { now } from "./clock.ts";
 
 export interface AgingOptions<Value> {
   maxAgeMs: number;
