@@ -7,6 +7,10 @@
 export type Features = number;
 
 export const Feature = {
+  /** Has the `forecast` controller, and heeds `--protect` and the flag of a metered path. */
+  calls: 0x1,
+  /** Reads `ordered datagram` frames. */
+  orderedDatagrams: 0x2,
   /** The remote proxy serves the reserved targets of services.ts. */
   services: 0x4,
 } as const satisfies Record<string, Features>;
