@@ -8,6 +8,7 @@ import type { Limits } from "../../shared/transport/limits.ts";
 import { TunnelCounters } from "../../shared/transport/stats.ts";
 import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import type { Features } from "../../shared/wire/features.ts";
 import type { CloseReason } from "../../shared/wire/reasons.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import { Connector } from "./connect/connector.ts";
@@ -16,6 +17,7 @@ import { nameSourcesOf } from "./dns/name-sources.ts";
 import { type Lookup, type NameSources, ServerName } from "./dns/server-name.ts";
 import { watchInterfaces } from "./links/interface-watcher.ts";
 import type { InterfaceList } from "./links/interfaces.ts";
+import type { Link } from "./links/link.ts";
 import { LinkTable } from "./links/link-table.ts";
 import { checkPathSpecs, type PathSpec } from "./links/path-spec.ts";
 import { Quotas } from "./metering/quotas.ts";
@@ -50,12 +52,14 @@ export interface UplinkOptions {
  * happened and wake it. All deciding is in `review`, which sets one alarm.
  */
 export class Uplink {
+  tunnelsOpened = 0;
   private settings: Settings;
   private live: LiveTunnel | undefined;
-  private tunnelsOpened = 0;
+  private features: Features | undefined;
   private knownServers = "";
   private woken = false;
   private closed = false;
+  private readonly reviewListeners = new Set<() => void>();
   private readonly counters = new TunnelCounters();
   private readonly waiting = new WaitingStreams();
   private readonly sleep = new SleepDetector(now());
@@ -89,6 +93,30 @@ export class Uplink {
     this.refreshLinks();
     if (this.table.listingFailure !== undefined && paths.length === 0) log.warn(UNLISTED);
     this.wake();
+  }
+
+  get links(): readonly Link[] {
+    return this.table.links;
+  }
+
+  get connected(): boolean {
+    return this.live?.answers ?? false;
+  }
+
+  /** Undefined while there is no tunnel. */
+  get serverFeatures(): Features | undefined {
+    return this.live && this.features;
+  }
+
+  /** Tells whenever the links or the tunnel may have changed, until the returned function is called. */
+  onReview(listener: () => void): () => void {
+    this.reviewListeners.add(listener);
+    return () => this.reviewListeners.delete(listener);
+  }
+
+  /** The link's totals have grown. */
+  onCarried(link: Link): void {
+    if (this.quotas.isDue(link)) this.wake();
   }
 
   /** It may be written to at once. Any failure, such as no tunnel within 8 s, comes later as `onReset`. */
@@ -199,6 +227,7 @@ export class Uplink {
         this.reviewWaiting(time),
       ),
     );
+    for (const listener of this.reviewListeners) listener();
   }
 
   private reviewGrace(time: number): void {
@@ -272,9 +301,7 @@ export class Uplink {
       tunnel: { settings: this.settings, counters: this.counters, limits, resources },
       nameOf: (endpoint) => new ServerName(endpoint, this.names),
       wake: this.wake,
-      onPacket: (link) => {
-        if (this.quotas.isDue(link)) this.wake();
-      },
+      onPacket: (link) => this.onCarried(link),
       onClosed: (reason, detail) => {
         if (live !== this.live) return;
         this.throttled.warn(reason, `the tunnel has ended${detail && ` (${printable(detail)})`}: ${CLOSINGS[reason]}`);
@@ -284,6 +311,7 @@ export class Uplink {
       },
     });
     this.live = live;
+    this.features = answer.welcome.features;
     this.tunnelsOpened++;
     this.connector.settle(now());
     this.waiting.attach(live.tunnel);

@@ -26,12 +26,15 @@ const RESOLVER_FILES = [
 
 /** Asks the link's gateways and the system's resolvers. No public one is asked: it would learn the server's name. */
 export const linkLookup: LinkLookup = async (link, host, onAnswer) => {
-  const devices = new Set(link.plan.sources.flatMap(({ device }) => device ?? []));
-  const resolvers = [...new Set([...[...devices].flatMap(gatewaysOf), ...configuredResolvers()])];
-  const legs = resolvers.flatMap((resolver) => link.legsTo([{ host: resolver, port: DNS_PORT }]).slice(0, 1));
+  const legs = resolversOf(link).flatMap((resolver) => link.legsTo([{ host: resolver, port: DNS_PORT }]).slice(0, 1));
   const asked = legs.filter(({ target }) => target.port === DNS_PORT).slice(0, MAX_RESOLVERS);
   await Promise.all(asked.map((leg) => askResolver(link, leg, host, (hosts) => onAnswer(leg.target.host, hosts))));
 };
+
+export function resolversOf(link: Link): string[] {
+  const devices = new Set(link.plan.sources.flatMap(({ device }) => device ?? []));
+  return [...new Set([...[...devices].flatMap(gatewaysOf), ...configuredResolvers()])];
+}
 
 function configuredResolvers(): string[] {
   const listed = RESOLVER_FILES.flatMap((path) => {
