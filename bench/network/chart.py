@@ -55,7 +55,7 @@ def text(content: str, x: float, y: float, attributes: str = "") -> str:
 
 def draw(records: list[Record]) -> str:
     parts, y = [], 20
-    for index, (name, contender) in enumerate(CONTENDERS.items()):
+    for index, (name, contender) in enumerate((name, CONTENDERS[name]) for name in MARKS):
         parts += [mark(name, 40 + index * 124, y), text(contender.label, 54 + index * 124, y)]
     for panel in PANELS:
         rows = [row for row in ROWS if row.workload == panel.workload and row.scenario != "loopback"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import socket
 import struct
 import subprocess
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -29,6 +30,8 @@ class Contender:
     carries_udp: bool = False
     # A yardstick for this workload, and of no use for any other.
     only: str = ""
+    # Another way into plait: it is run only if named, and is no peer.
+    door: bool = False
 
     def can_run(self, workload: str) -> bool:
         return workload == self.only if self.only else self.carries_udp or not workload.endswith("call")
@@ -58,16 +61,35 @@ def through_socks() -> socket.socket:
     return sock
 
 
-def plait(net: Network, _: int) -> Dial:
-    """Default flags: it has to find and pin the interfaces itself."""
+def start_plait(net: Network, *flags: str, capabilities: str = "") -> None:
+    """Default flags but for the door: it has to find and pin the interfaces itself."""
     key = net.scratch / "key"
     key.touch(0o600)
     key.write_bytes(subprocess.run([*PLAIT, "keygen"], check=True, stdout=subprocess.PIPE).stdout)
     net.start_proxy("remote", *PLAIT, "remote", "--key-file", key, "--allow-private")
-    net.start_proxy("local", *PLAIT, "local", "--remote", f"{SERVER}:{TUNNEL_PORT}", "--key-file", key,
-                    "--forward-udp", f"{FORWARD_PORT}:{SERVER}:{ORIGIN_PORT}", *([] if net.links else ["--path", SERVER]))
+    net.start_proxy("local", *PLAIT, "local", "--remote", f"{SERVER}:{TUNNEL_PORT}", "--key-file", key, *flags,
+                    capabilities=capabilities)
+
+
+def plait(net: Network, _: int) -> Dial:
+    start_plait(net, "--forward-udp", f"{FORWARD_PORT}:{SERVER}:{ORIGIN_PORT}", *([] if net.links else ["--path", SERVER]))
     net.call_routes = [("", ("127.0.0.1", FORWARD_PORT))]
     return through_socks
+
+
+def whole_device(net: Network, _: int) -> Dial:
+    """plait's door for the whole machine: the workloads know of no proxy."""
+    start_plait(net, "--device", capabilities=",+net_admin")
+    # Until then the origin answers too, but over one link.
+    deadline = time.monotonic() + PATIENCE
+    while b"bonding all" not in (net.scratch / "log").read_bytes():
+        if time.monotonic() > deadline:
+            raise TimeoutError("plait did not take the device")
+        time.sleep(0.1)
+    net.cleanup.callback(net.proxies["local"].wait)
+    net.cleanup.callback(net.proxies["local"].terminate)
+    net.call_routes = [("", (SERVER, ORIGIN_PORT))]
+    return lambda: connect((SERVER, ORIGIN_PORT))
 
 
 def mptcp(congestion: str) -> Contender:
@@ -105,6 +127,7 @@ def kcptun(net: Network, link: int) -> Dial:
 
 CONTENDERS = {
     "plait": Contender("plait", plait, carries_udp=True),
+    "device": Contender("plait --device", whole_device, carries_udp=True, door=True),
     "mptcp-bbr": mptcp("bbr"),
     "mptcp-cubic": mptcp("cubic"),
     "tcp": Contender("TCP, best link", tcp, single_link=True, carries_udp=True),

@@ -146,13 +146,13 @@ class Network:
         self.tell("stats")
         return sum(map(int, self.emulator.stdout.readline().split()))
 
-    def start_proxy(self, role: str, *command: object) -> None:
-        """Start the "local" or "remote" end with no capabilities, as an ordinary user has none, and no config."""
+    def start_proxy(self, role: str, *command: object, capabilities: str = "") -> None:
+        """Start the "local" or "remote" end with no config, and like an ordinary user, no capabilities but those given."""
         log = self.cleanup.enter_context(open(self.scratch / "log", "ab"))
         env = {name: value for name, value in os.environ.items() if not name.startswith(("PLAIT_", "XDG_"))}
         process = self.proxies[role] = subprocess.Popen(
             ["ip", "netns", "exec", self.client if role == "local" else self.server,
-             "setpriv", "--bounding-set=-all", "--inh-caps=-all", *map(str, command)],
+             "setpriv", f"--bounding-set=-all{capabilities}", "--inh-caps=-all", *map(str, command)],
             stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=dict(env, HOME=str(self.scratch)))
         self.cleanup.callback(process.wait)
         self.cleanup.callback(process.kill)

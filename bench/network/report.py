@@ -64,7 +64,7 @@ def describe(target: Target) -> str:
 
 def best_peer(row: Row, found: Outcomes, only: str = "") -> Figures | None:
     peers = [outcome for name, outcome in found.items()
-             if name != "plait" and only in ("", name) and not isinstance(outcome, str)]
+             if name != "plait" and not CONTENDERS[name].door and only in ("", name) and not isinstance(outcome, str)]
     return best(row.figure, peers) if peers else None
 
 

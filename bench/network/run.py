@@ -109,7 +109,8 @@ def parse_arguments() -> tuple[argparse.Namespace, list[list[int]]]:
     parser = argparse.ArgumentParser(prog="npm run bench --", description=__doc__)
     parser.add_argument("rows", nargs="*", metavar="ROW",
                         help="a workload, a scenario, or both as in bulk/twin (default: all)")
-    parser.add_argument("--contenders", default=",".join(CONTENDERS), help="default: %(default)s")
+    parser.add_argument("--contenders", default=",".join(name for name, each in CONTENDERS.items() if not each.door),
+                        help="also device, for plait --device (default: %(default)s)")
     parser.add_argument("--seconds", type=float,
                         help=f"for each measurement (default: {SECONDS}, and {RADIO_SECONDS} on radio links)")
     parser.add_argument("--repeats", type=int, default=1,
@@ -174,7 +175,7 @@ def main() -> int:
                     outcome = {"figures": measure(net, row.workload, contender, record["link"], record["seconds"])}
                 except OSError as error:
                     outcome = {"error": str(error)}
-                    if record["contender"] == "plait":
+                    if record["contender"] == "plait" or contender.door:
                         failed = True
                         print((net.scratch / "log").read_text()[-2000:], file=sys.stderr)
             results.append(args.results, {**record, **outcome, "machine": machine})
