@@ -11,6 +11,7 @@ const COMMANDS: Record<string, () => Promise<{ register(program: Command): void 
   status: () => import("./commands/status.ts"),
   set: () => import("./commands/set.ts"),
   doctor: () => import("./commands/doctor.ts"),
+  device: () => import("./commands/device.ts"),
   invite: () => import("./commands/invite.ts"),
   join: () => import("./commands/join.ts"),
   revoke: () => import("./commands/revoke.ts"),

@@ -2,11 +2,14 @@ import { formatHostPort } from "../shared/support/host-port.ts";
 import { type Logger, ThrottledLog } from "../shared/support/log.ts";
 import type { Endpoint } from "../shared/wire/endpoint.ts";
 import { type LocalAdminOptions, startLocalAdmin } from "./admin/admin.ts";
+import { interfacesBesides, openDevice } from "./device/device.ts";
+import { type DeviceOptions, Takeover } from "./device/system/takeover.ts";
 import { type Credentials, DEFAULT_DOOR_LIMITS, type DoorContext } from "./doors/door.ts";
 import { openForward } from "./doors/forward.ts";
 import type { Forward } from "./doors/forward-spec.ts";
 import { openProxyPort } from "./doors/proxy-port.ts";
 import { SocketBudget } from "./doors/socket-budget.ts";
+import { Router, type RoutingOptions } from "./routing/router.ts";
 import { isLoopback } from "./uplink/links/addresses.ts";
 import { Uplink, type UplinkOptions } from "./uplink/uplink.ts";
 
@@ -21,8 +24,11 @@ export interface LocalProxyOptions {
   /** Tells apps that they are connected at once, which saves a round trip. A failure then comes as a reset. */
   fastOpen?: boolean;
   forwards?: Forward[];
+  routing?: RoutingOptions;
+  /** Bonds the whole machine. */
+  device?: DeviceOptions & { fallbackDns: readonly Endpoint[] };
   /** The default is no admin port. */
-  admin?: Omit<LocalAdminOptions, "uplink" | "socks" | "log">;
+  admin?: Omit<LocalAdminOptions, "uplink" | "router" | "device" | "socks" | "log">;
 }
 
 export interface LocalProxy {
@@ -38,7 +44,7 @@ export interface LocalProxy {
 
 /** Resolves once every port listens. It does not wait for the network: the uplink connects when it can. */
 export async function startLocalProxy(options: LocalProxyOptions): Promise<LocalProxy> {
-  const { log, credentials, fastOpen, forwards = [] } = options;
+  const { log, credentials, fastOpen, forwards = [], routing, device } = options;
   const opened: { close(): Promise<void> }[] = [];
   const keep = <Part extends (typeof opened)[number] | undefined>(part: Part): Part => {
     if (part) opened.push(part);
@@ -49,23 +55,36 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
   };
 
   const throttled = new ThrottledLog(log);
+  const budget = new SocketBudget(DEFAULT_DOOR_LIMITS.sockets, throttled);
+  const listInterfaces = device ? interfacesBesides(device.lan) : options.uplink.listInterfaces;
   let uplink: Uplink | undefined;
+  let router: Router | undefined;
   // Made last, so that a port in use is the only thing that the user hears of. An early app brings it forward.
-  const getUplink = () => (uplink ??= keep(new Uplink({ ...options.uplink, log })));
+  const getUplink = () => (uplink ??= keep(new Uplink({ ...options.uplink, listInterfaces, log })));
+  const getRouter = () => (router ??= keep(new Router(getUplink(), { ...routing, log, budget })));
   const context: DoorContext = {
-    openStream: (target, listener, kind) => getUplink().openStream(target, listener, kind),
+    openStream: (target, listener, kind) => getRouter().openStream(target, listener, kind),
     credentials,
     fastOpen,
     limits: DEFAULT_DOOR_LIMITS,
-    budget: new SocketBudget(DEFAULT_DOOR_LIMITS.sockets, throttled),
+    budget,
     log: throttled,
   };
 
   try {
+    // First, since it marks the sockets that the others make.
+    const takeover = keep(device && (await Takeover.prepare(device, log)));
     const socks = keep(await openProxyPort(options.socks, context, options.openProxy)).address;
     const bound: Endpoint[] = [];
     for (const forward of forwards) bound.push(keep(await openForward(forward, context)).address);
-    const admin = keep(options.admin && (await startLocalAdmin({ ...options.admin, uplink: getUplink(), socks, log })));
+    const parts = { uplink: getUplink(), router: getRouter(), log };
+    const admin = keep(
+      options.admin && (await startLocalAdmin({ ...options.admin, ...parts, routing, device: takeover, socks })),
+    );
+    if (takeover) {
+      const names = { servers: options.uplink.remotes, fallbackDns: device?.fallbackDns ?? [] };
+      keep(await openDevice({ ...parts, ...names, takeover, context, adminPort: admin?.address.port }));
+    }
 
     for (const [index, address] of bound.entries()) logForward(log, address, forwards[index]);
     log.info(`listening for SOCKS5, SOCKS4a and HTTP on ${formatHostPort(socks)}`);

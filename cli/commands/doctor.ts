@@ -1,4 +1,5 @@
 import type { Command, OptionValues } from "commander";
+import { deviceOf } from "../options/device.ts";
 import { LOCAL_OPTIONS, loadLocalConfig, requireServer } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
 
@@ -10,11 +11,16 @@ export function register(program: Command): void {
 
 async function run(flags: OptionValues): Promise<void> {
   const config = loadLocalConfig(flags);
+  const device = deviceOf(config);
   const server = requireServer(config);
   const { daemonLogger } = await import("../daemon.ts");
   const { examine, works } = await import("../../local-proxy/doctor/examine.ts");
   const { renderExamination } = await import("../../local-proxy/doctor/render.ts");
+  const conflicts = await import("../../local-proxy/device/conflicts.ts");
+  const { interfacesBesides } = await import("../../local-proxy/device/device.ts");
+  const findings = device && (await conflicts.findConflicts(device));
   const examination = await examine({
+    listInterfaces: device && interfacesBesides(device.lan),
     ...server,
     paths: config.path,
     excludedPaths: config.excludePath,
@@ -22,5 +28,6 @@ async function run(flags: OptionValues): Promise<void> {
     log: daemonLogger(config),
   });
   process.stdout.write(renderExamination(examination));
+  if (findings) process.stdout.write(conflicts.renderConflicts(findings));
   if (!examination.servers.some(({ links }) => links.some(works))) process.exitCode = 1;
 }

@@ -1,4 +1,5 @@
 import type { Command, OptionValues } from "commander";
+import { deviceOf } from "../options/device.ts";
 import { credentialsOf, LOCAL_OPTIONS, loadLocalConfig, requireServer, settingsOf } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
 
@@ -8,6 +9,7 @@ export function register(program: Command): void {
 
 async function run(flags: OptionValues): Promise<void> {
   const config = loadLocalConfig(flags);
+  const device = deviceOf(config);
   const server = requireServer(config);
   const credentials = credentialsOf(config);
   const { daemonLogger, runDaemon, warnIfExposed, warnOfRestart } = await import("../daemon.ts");
@@ -32,6 +34,8 @@ async function run(flags: OptionValues): Promise<void> {
       openProxy,
       fastOpen,
       forwards: [...config.forward, ...config.forwardUdp],
+      routing: { bypass: config.bypass, whenDown: config.whenDown },
+      device: device && { ...device, fallbackDns: config.fallbackDns },
       admin: admin === "off" ? undefined : { address: admin, stateDir },
     });
     warnIfExposed(log, [config.keyFile, config.socksPasswordFile]);

@@ -8,6 +8,7 @@ export function register(program: Command): void {
       .command(name)
       .description(description)
       .addArgument(new Argument("<PROXY>", "which proxy").choices(["local", "remote"]))
+      .option("--device", "the system service that bonds the whole machine")
       .option("--dry-run", "show each file and command, and change nothing");
   const load = () => import("../service/service.ts");
 

@@ -1,4 +1,6 @@
+import { existsSync } from "node:fs";
 import { isIP } from "node:net";
+import { join } from "node:path";
 import type { OptionValues } from "commander";
 import { parseForward } from "../../local-proxy/doors/forward-spec.ts";
 import { checkPathSpecs, type PathSpec, parsePathSpec } from "../../local-proxy/uplink/links/path-spec.ts";
@@ -10,6 +12,7 @@ import { parseHostPort } from "../../shared/support/host-port.ts";
 import { parseFec, parseProtect, parseReceiveWindow } from "../../shared/support/tuning.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
+import { sudoHomeWith } from "../sudo.ts";
 import {
   adminOption,
   HOUSEKEEPING_OPTIONS,
@@ -18,9 +21,12 @@ import {
   parseServer,
   usualConfigPath,
 } from "./common.ts";
+import { DEVICE_OPTIONS } from "./device.ts";
 import { type Option, oneOf, optional, repeated, secret, single, toggle, type ValuesOf } from "./option.ts";
+import { ROUTING_OPTIONS } from "./routing.ts";
 import { resolveOptions } from "./sources.ts";
 
+const CONFIG_UNDER_HOME = ".config/plait/local.toml";
 const SOCKS = { host: LOOPBACK, port: 1080 };
 /** RFC 1929 gives the user and the password one length byte each. */
 const MAX_CREDENTIAL_BYTES = 255;
@@ -69,6 +75,8 @@ export const LOCAL_OPTIONS = {
     parseForward(text, "tcp"),
   ),
   forwardUdp: repeated("[HOST:]PORT:TARGET:PORT", "the same for UDP", (text) => parseForward(text, "udp")),
+  ...DEVICE_OPTIONS,
+  ...ROUTING_OPTIONS,
   socksUser: optional("NAME", "ask apps for this user name and a password", parseCredential),
   socksPasswordFile: secret("their password", "PLAIT_SOCKS_PASSWORD", parseCredential),
   openProxy: toggle("allow listening beyond loopback with no password"),
@@ -80,7 +88,14 @@ export type LocalConfig = ValuesOf<typeof LOCAL_OPTIONS>;
 
 /** Options that the command has no flag for still come from the environment and the file. */
 export function loadLocalConfig(flags: OptionValues): LocalConfig {
-  return resolveOptions(LOCAL_OPTIONS, flags, usualConfigPath("local"));
+  return resolveOptions(LOCAL_OPTIONS, flags, localConfigPath(flags));
+}
+
+/** `--device` is run with sudo, by a user who has joined a server as themselves. A config of root's own comes first. */
+export function localConfigPath(flags: OptionValues): string {
+  const usual = usualConfigPath("local");
+  const home = flags.device && !existsSync(usual) ? sudoHomeWith([CONFIG_UNDER_HOME]) : undefined;
+  return home ? join(home, CONFIG_UNDER_HOME) : usual;
 }
 
 export function requireServer({ remote, keyFile }: Pick<LocalConfig, "remote" | "keyFile">): {

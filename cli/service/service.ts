@@ -1,16 +1,18 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import type { OptionValues } from "commander";
+import { requireLinux } from "../../local-proxy/device/system/platform.ts";
 import { UsageError, UserError } from "../../shared/support/errors.ts";
 import { lastingPath, packageFile } from "../installation.ts";
 import { type Role, usualConfigPath } from "../options/common.ts";
 import { LOCAL_OPTIONS, requireServer } from "../options/local.ts";
 import { REMOTE_OPTIONS } from "../options/remote.ts";
 import { namedConfigPath, resolveOptions } from "../options/sources.ts";
+import { deviceUnit } from "./device.ts";
 import { launchd } from "./launchd.ts";
 import { carryOut, type Plan, type Service, showPlan } from "./plan.ts";
 import { systemFiles } from "./system-files.ts";
-import { systemdLocal, systemdRemote } from "./systemd.ts";
+import { remoteUnit, systemdLocal, systemdSystem } from "./systemd.ts";
 import { termux } from "./termux.ts";
 
 type Manager = "systemd" | "launchd" | "termux";
@@ -18,8 +20,8 @@ type Manager = "systemd" | "launchd" | "termux";
 export function installService(role: Role, flags: OptionValues): void {
   const manager = findManager(role, flags);
   const command = [lastingPath(process.execPath), lastingPath(packageFile("bin/plait.js")), role];
-  // The system service has a config of its own.
-  if (manager !== "systemd" || role === "local") command.push(...userServiceFlags(role, flags));
+  // A system service has a config of its own.
+  if (manager !== "systemd" || !isSystemService(role, flags)) command.push(...userServiceFlags(role, flags));
   finish(serviceOf(manager, role, flags).install(command), flags);
 }
 
@@ -32,7 +34,13 @@ function finish(plan: Plan, flags: OptionValues): void {
   else carryOut(plan);
 }
 
+function isSystemService(role: Role, flags: OptionValues): boolean {
+  return role === "remote" || flags.device === true;
+}
+
 function findManager(role: Role, flags: OptionValues): Manager {
+  if (flags.device && role === "remote") throw new UsageError("--device is for the local proxy");
+  if (flags.device) requireLinux();
   if (process.env.TERMUX_VERSION || process.platform === "android") {
     if (role === "local") return "termux";
     throw new UsageError("in Termux only the local proxy runs as a service");
@@ -43,9 +51,9 @@ function findManager(role: Role, flags: OptionValues): Manager {
   if (flags.dryRun) return "systemd";
   // The test of sd_booted(3).
   if (!existsSync("/run/systemd/system")) throw new UserError(`systemd does not run on this machine. ${byHand}`);
-  if (role === "remote" && process.getuid?.() !== 0)
+  if (isSystemService(role, flags) && process.getuid?.() !== 0)
     throw new UserError("this is a system service, so run this with sudo");
-  if (role === "local" && process.getuid?.() === 0 && process.env.SUDO_UID) {
+  if (!isSystemService(role, flags) && process.getuid?.() === 0 && process.env.SUDO_UID) {
     throw new UserError("the local proxy is a service of your own user, so run this without sudo");
   }
   return "systemd";
@@ -54,16 +62,22 @@ function findManager(role: Role, flags: OptionValues): Manager {
 function serviceOf(manager: Manager, role: Role, flags: OptionValues): Service {
   if (manager === "termux") return termux(process.env.PREFIX);
   if (manager === "launchd") return launchd(role);
-  if (role === "local") return systemdLocal();
+  if (!isSystemService(role, flags)) return systemdLocal();
   // Installed as a project's dependency, plait has its own dependencies beside it and not inside it.
   const packageRoot = resolve(packageFile("")).replace(/(\/node_modules)\/.*/, "$1");
-  return systemdRemote(() => systemFiles(flags), [process.execPath, packageRoot].map(lastingPath));
+  const unit = role === "local" ? deviceUnit(flags) : remoteUnit(() => systemFiles(flags));
+  return systemdSystem(unit, [process.execPath, packageRoot].map(lastingPath));
 }
 
 /** A service does not get this shell's variables, so it is told its files, and they must be enough. */
 function userServiceFlags(role: Role, flags: OptionValues): string[] {
   const path = namedConfigPath(flags) ?? usualConfigPath(role);
   const { stateDir, ...config } = resolveOptions(role === "local" ? LOCAL_OPTIONS : REMOTE_OPTIONS, flags, path, {});
+  if ("device" in config && config.device) {
+    throw new UsageError(
+      `${path} sets device, which needs a system service. Run: sudo plait service install local --device`,
+    );
+  }
   if ("socks" in config && !flags.dryRun) requireServer(config);
   const configFlags = existsSync(path) ? ["--config", path] : [];
   return process.env.XDG_STATE_HOME ? [...configFlags, "--state-dir", stateDir] : configFlags;

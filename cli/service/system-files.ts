@@ -1,4 +1,3 @@
-import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { OptionValues } from "commander";
@@ -10,6 +9,7 @@ import { editConfig } from "../options/config-file.ts";
 import { loadRemoteConfig } from "../options/remote.ts";
 import { namedConfigPath } from "../options/sources.ts";
 import { SYSTEM_CONFIG } from "../pairing/server-config.ts";
+import { sudoHomeWith } from "../sudo.ts";
 import { type FileStep, PUBLIC_MODE, SECRET_MODE } from "./plan.ts";
 
 /** As the unit names them. systemd hands the state folder, and what is already in it, to the service's user. */
@@ -39,10 +39,8 @@ export function systemFiles(flags: OptionValues): FileStep[] {
   return files.reverse().map((file) => ({ ...file, keep: true }));
 }
 
-/** sudo sets HOME to root's, but the invites were probably made by the user who ran it. */
+/** The invites were probably made by the user who ran sudo. */
 function adoptSudoHome(): void {
-  if (!process.env.SUDO_UID) return;
-  const home = spawnSync("getent", ["passwd", process.env.SUDO_UID], { encoding: "utf8" }).stdout?.split(":")[5];
-  const traces = [".config/plait/remote.toml", ".local/state/plait/users.json"];
-  if (home && traces.some((path) => existsSync(join(home, path)))) process.env.HOME = home;
+  const home = sudoHomeWith([".config/plait/remote.toml", ".local/state/plait/users.json"]);
+  if (home) process.env.HOME = home;
 }

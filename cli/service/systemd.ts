@@ -3,7 +3,6 @@ import { defaultConfigDir } from "../../shared/support/folders.ts";
 import { type FileStep, PUBLIC_MODE, type Service, type Step, template } from "./plan.ts";
 
 const LOCAL_UNIT = "plait-local.service";
-const REMOTE_UNIT = "plait-remote.service";
 /** The sandbox hides these from the service. */
 const HIDDEN = /^\/(home|root|tmp|var\/tmp|run\/user)\//;
 
@@ -48,28 +47,43 @@ export function systemdLocal(): Service {
   };
 }
 
-/** `files` gives the service's config, key and users, and `programPaths` are where Node and plait are installed. */
-export function systemdRemote(files: () => FileStep[], programPaths: string[]): Service {
-  const path = join("/etc/systemd/system", REMOTE_UNIT);
+export interface SystemUnit {
+  name: string;
+  /** Its config and secrets. */
+  files(): FileStep[];
+  /** What to tell the user after an install, and after an uninstall. */
+  started: string[];
+  kept: string;
+}
+
+export function remoteUnit(files: () => FileStep[]): SystemUnit {
+  return {
+    name: "plait-remote.service",
+    files,
+    started: [
+      "The remote proxy is started, and starts at boot. Its options are in /etc/plait/remote.toml.",
+      "Add a user with: sudo plait invite NAME --host HOST",
+      "See its log with: journalctl -u plait-remote",
+    ],
+    kept: "The config, key and users are kept. To forget them, remove /etc/plait and /var/lib/private/plait.",
+  };
+}
+
+/** `programPaths` are where Node and plait are installed. */
+export function systemdSystem({ name, files, started, kept }: SystemUnit, programPaths: string[]): Service {
+  const path = join("/etc/systemd/system", name);
   // A Node from nvm, or a checkout, is in a home folder. Only those paths are shown to the service.
   const binds = programPaths.filter((path) => HIDDEN.test(path)).map((path) => `BindReadOnlyPaths=${unitWord(path)}\n`);
   return {
-    install(command) {
-      const text = template(`systemd/${REMOTE_UNIT}`)
-        .replace("/usr/bin/env plait remote", () => commandLine(command))
+    install([node, script]) {
+      const text = template(`systemd/${name}`)
+        .replaceAll("/usr/bin/env plait", () => commandLine([node, script]))
         .replace(/^ProtectHome=.*\n/m, (line) => line + binds.join(""));
       return {
-        steps: [...files(), { write: path, text, mode: PUBLIC_MODE }, ...activate(["systemctl"], REMOTE_UNIT)],
-        advice: [
-          "The remote proxy is started, and starts at boot. Its options are in /etc/plait/remote.toml.",
-          "Add a user with: sudo plait invite NAME --host HOST",
-          "See its log with: journalctl -u plait-remote",
-        ],
+        steps: [...files(), { write: path, text, mode: PUBLIC_MODE }, ...activate(["systemctl"], name)],
+        advice: started,
       };
     },
-    uninstall: () => ({
-      steps: deactivate(["systemctl"], REMOTE_UNIT, path),
-      advice: ["The config, key and users are kept. To forget them, remove /etc/plait and /var/lib/private/plait."],
-    }),
+    uninstall: () => ({ steps: deactivate(["systemctl"], name, path), advice: [kept] }),
   };
 }

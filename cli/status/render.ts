@@ -1,4 +1,9 @@
-import type { ProtectionReport, RatedReport } from "../../local-proxy/admin/report.ts";
+import {
+  DIRECT_WARNING,
+  describeMode,
+  type ProtectionReport,
+  type RatedReport,
+} from "../../local-proxy/admin/report.ts";
 import { printable } from "../../shared/support/printable.ts";
 import { formatDuration, formatRate, formatSize } from "../../shared/support/units.ts";
 
@@ -9,8 +14,11 @@ const MAX_LINE_CHARS = 1000;
 export function renderStatus(report: RatedReport): string {
   const { connected, remote, problem, streams, settings, paths, coding, protection } = report;
   const notes = paths.filter(({ detail }) => detail).map(({ name, detail }) => `${name}: ${detail}`);
+  const mode = describeMode(report);
   const lines = [
     connected ? `Connected to ${remote}, with ${count(streams, "stream")}` : `Not connected: ${problem}`,
+    ...(report.routing?.direct ? [DIRECT_WARNING] : []),
+    ...(mode ? [mode] : []),
     `scheduler ${settings.scheduler}, congestion ${settings.congestion}, fec ${settings.fec}` +
       (protection ? `, protect ${settings.protect}` : ""),
     "",

@@ -4,10 +4,12 @@ import { registryOf } from "../../shared/metrics/family.ts";
 import type { Logger } from "../../shared/support/log.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { dashboardRoutes } from "../dashboard/routes.ts";
+import type { Router, RoutingOptions } from "../routing/router.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { apiRoutes, type EmulatedLinks } from "./api.ts";
 import { LOCAL_FAMILIES } from "./metrics.ts";
 import { pacRoute } from "./pac.ts";
+import type { DeviceReport } from "./report.ts";
 import { Reporter } from "./reporter.ts";
 import { dashboardLink, newToken, tokenFile, tokenPath } from "./token.ts";
 
@@ -18,6 +20,9 @@ export interface LocalAdminOptions {
   stateDir?: string;
   links?: EmulatedLinks;
   uplink: Pick<Uplink, "status" | "configure" | "setEnabled" | "subscribe">;
+  router?: Pick<Router, "status">;
+  routing?: RoutingOptions;
+  device?: { status(): DeviceReport };
   /** As bound, for the PAC file. */
   socks: Endpoint;
   log: Logger;
@@ -29,9 +34,9 @@ export interface LocalAdmin extends AdminServer {
 }
 
 export async function startLocalAdmin(options: LocalAdminOptions): Promise<LocalAdmin | undefined> {
-  const { address, stateDir, links, uplink, socks, log } = options;
+  const { address, stateDir, links, uplink, router, routing, device, socks, log } = options;
   const token = newToken();
-  const reporter = new Reporter();
+  const reporter = new Reporter(() => ({ device: device?.status(), routing: router?.status() }));
   const server = await startAdminServer({
     address,
     log,
@@ -43,7 +48,7 @@ export async function startLocalAdmin(options: LocalAdminOptions): Promise<Local
     routes: {
       ...dashboardRoutes(),
       ...apiRoutes({ uplink, links, reporter, token, log }),
-      "GET /proxy.pac": pacRoute(socks),
+      "GET /proxy.pac": pacRoute(socks, routing),
     },
   });
   if (!server) return undefined;

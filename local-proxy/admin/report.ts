@@ -24,6 +24,10 @@ export interface Report {
   protection?: ProtectionReport;
   /** The latest changes, oldest first. */
   events: PathEvent[];
+  /** Only with `--device`. */
+  device?: DeviceReport;
+  /** `direct`: there is no tunnel, and new connections go around it. */
+  routing?: { bypass: string[]; whenDown: string; direct: boolean; directSockets: number };
   /** Only in `plait demo`. */
   emulatedLinks?: EmulatedLink[];
 }
@@ -36,6 +40,13 @@ export interface ProtectionReport {
   duplicateBytesReceived: number;
   /** Why it does not apply in both directions. */
   problem?: string;
+}
+
+export interface DeviceReport {
+  lan: readonly string[];
+  killSwitch: boolean;
+  /** If not, IPv6 is refused. */
+  carriesIpv6: boolean;
 }
 
 export interface PathReport {
@@ -82,6 +93,21 @@ export interface PathRates {
 
 export interface RatedReport extends Report {
   paths: (PathReport & PathRates)[];
+}
+
+export const DIRECT_WARNING = "NO TUNNEL: new connections go DIRECT, unbonded and in sight of the network";
+
+/** What is bonded and what is not, in one line. Undefined for a plain proxy. */
+export function describeMode({ device, routing }: Report): string | undefined {
+  const parts = [
+    device && `bonding ${["this machine", ...device.lan].join(" and ")}`,
+    device?.killSwitch && "kill switch on",
+    device?.carriesIpv6 === false && "IPv6 refused",
+    routing?.bypass.length && `bypassing ${routing.bypass.join(", ")}`,
+    routing?.whenDown === "direct" && "direct when down",
+  ];
+  const line = parts.filter(Boolean).join("; ");
+  return line ? line[0].toUpperCase() + line.slice(1) : undefined;
 }
 
 /** Rates are the watcher's to work out from two reports, so a proxy that nobody watches runs no timer for them. */

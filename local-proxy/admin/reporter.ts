@@ -11,6 +11,8 @@ const MAX_EVENTS = 50;
 export class Reporter {
   private readonly events: PathEvent[] = [];
 
+  constructor(private readonly mode: () => Pick<Report, "device" | "routing"> = () => ({})) {}
+
   record({ name, reason }: LinkEvent): void {
     const state = reason ?? "active";
     const previousState = this.events.findLast(({ path }) => path === name)?.state;
@@ -37,6 +39,7 @@ export class Reporter {
       coding: { repairsSent, repairsReceived, symbolsRebuilt, symbolsResent },
       protection: { copyBytesSent, duplicateBytesReceived, problem: serverLack },
       events: this.events,
+      ...this.mode(),
     };
   }
 }

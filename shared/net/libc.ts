@@ -19,6 +19,7 @@ export const SO_LINGER: SocketOption = [1, 13];
 export const SO_BINDTODEVICE: SocketOption = [1, 25];
 export const SO_SNDBUFFORCE: SocketOption = [1, 32];
 export const SO_RCVBUFFORCE: SocketOption = [1, 33];
+const SO_MARK: SocketOption = [1, 36];
 export const IP_MTU_DISCOVER: SocketOption = [0, 10];
 export const IP_UNICAST_IF: SocketOption = [0, 50];
 export const IPV6_MTU_DISCOVER: SocketOption = [41, 23];
@@ -72,6 +73,10 @@ function bindCalls(koffi: Koffi) {
       "int getsockname(int, void *, void *)",
     ),
     read: library.func<(fd: number, into: Bytes, length: number) => number>("long read(int, void *, size_t)"),
+    write: library.func<(fd: number, data: Bytes, length: number) => number>("long write(int, void *, size_t)"),
+    ioctl: library.func<(fd: number, request: number, argument: Bytes) => number>(
+      "int ioctl(int, unsigned long, void *)",
+    ),
     interfaceIndex: library.func<(name: string) => number>("unsigned int if_nametoindex(const char *)"),
     setsockopt: library.func<(fd: number, level: number, name: number, value: Bytes, length: number) => number>(
       "int setsockopt(int, int, int, void *, uint32_t)",
@@ -130,10 +135,18 @@ export function lastError(calls: Libc, syscall: string): Error {
   return Object.assign(new Error(`${syscall} ${code}`), { code, errno, syscall });
 }
 
+let socketMark = 0;
+
+/** Marks each socket that is made here afterwards, for routing rules and the firewall. It takes CAP_NET_ADMIN. */
+export function markSockets(mark: number): void {
+  socketMark = mark;
+}
+
 /** Makes a non-blocking socket and has `prepare` set it up. If that throws, the socket is closed. */
 export function makeSocket(calls: Libc, family: number, type: number, prepare: (fd: number) => void): number {
   const fd = calls.socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
   if (fd < 0) throw lastError(calls, "socket");
+  if (socketMark !== 0) setOption(fd, SO_MARK, socketMark);
   try {
     prepare(fd);
   } catch (error) {

@@ -24,7 +24,7 @@ type LinkName = keyof typeof LINKS;
 let labCount = 0;
 
 /** One machine. */
-class Host {
+export class Host {
   readonly hostsFile: string;
   readonly nsswitchFile: string;
   readonly resolvFile: string;

@@ -1,4 +1,11 @@
-import { type PathEvent, type RatedReport, type Report, withRates } from "../../admin/report.ts";
+import {
+  DIRECT_WARNING,
+  describeMode,
+  type PathEvent,
+  type RatedReport,
+  type Report,
+  withRates,
+} from "../../admin/report.ts";
 import { bitRate, colourOf, milliseconds, percent, rate, size, toneOf } from "./appearance.ts";
 import { Chart, HISTORY_SECONDS } from "./chart.ts";
 import { mayChange, readReport, sendChange } from "./client.ts";
@@ -117,7 +124,9 @@ async function refresh(): Promise<void> {
   if (!fresh) return showConnection("Not running", "bad", "plait does not answer. This page goes on when it is back.");
   const report = record(fresh);
   if (report.connected) showConnection("Connected", "good", undefined);
+  else if (report.routing?.direct) showConnection("Direct", "bad", `${DIRECT_WARNING}. ${report.problem}`);
   else showConnection("Not connected", "bad", report.problem);
+  showText(find("#mode"), describeMode(report));
   showTotals(report);
   showEvents(report);
   if (changeSteps === stepsBefore && changeSteps % 2 === 0) {

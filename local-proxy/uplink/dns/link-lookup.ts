@@ -7,6 +7,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { domainToASCII } from "node:url";
 import dns from "dns-packet";
 import { bindDatagramSocket } from "../../../shared/net/udp-socket.ts";
+import { TUN_RESOLVER } from "../../device/system/names.ts";
 import { isLoopback } from "../links/addresses.ts";
 import type { Leg } from "../links/legs.ts";
 import type { Link } from "../links/link.ts";
@@ -44,7 +45,7 @@ function configuredResolvers(): string[] {
       return [];
     }
   });
-  return [...listed, ...getServers()].filter((host) => isIP(host) && !isLoopback(host));
+  return [...listed, ...getServers()].filter((host) => isIP(host) && !isLoopback(host) && host !== TUN_RESOLVER[4]);
 }
 
 /** Calls `onHosts` with all that the resolver has said so far. Never rejects, and keeps no process alive. */
