@@ -74,6 +74,13 @@ function captureChains({ listeners, carriesIpv6, resolverUid }: Capture): string
       # A link-local resolver is tied to its link, so no route can capture it.
       ip6 daddr fe80::/10 ${IS_DNS} goto refuse
     }
+    chain postrouting {
+      type filter hook postrouting priority 0
+      # The "port unreachable" for a late DNS answer quotes it, and goes to the resolver that seemed to send it.
+      # These bits are the source port of what is quoted.
+      oifname != "lo" icmp type destination-unreachable @th,224,16 ${DNS_PORT} drop
+      oifname != "lo" icmpv6 type destination-unreachable @th,384,16 ${DNS_PORT} drop
+    }
     chain input {
       type filter hook input priority 0
       ct status dnat accept

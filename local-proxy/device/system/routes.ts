@@ -11,11 +11,14 @@ export const LAST_PRIORITY = 7449;
 function rules(family: Family): string[] {
   const capture = `lookup ${ROUTING_TABLE}`;
   const leave = `goto ${LAST_PRIORITY}`;
+  // IPv4's rp_filter tests the answer to a query of plait's own as a query from the link's address, with no mark.
+  const askers = family === 4 ? ["from 0.0.0.0/32 iif lo", `from ${TUN_ADDRESS[4]} iif lo`] : ["iif lo"];
   const steps = [
     [`fwmark ${OWN_MARK} ${leave}`, `to ${family === 4 ? "224.0.0.0/3" : "ff00::/8"} ${leave}`],
-    ["iif lo ipproto udp", "iif lo ipproto tcp", `fwmark ${LAN_MARK} ipproto udp`].map(
-      (query) => `${query} dport ${DNS_PORT} ${capture}`,
-    ),
+    [
+      ...askers.flatMap((asker) => [`${asker} ipproto udp`, `${asker} ipproto tcp`]),
+      `fwmark ${LAN_MARK} ipproto udp`,
+    ].map((query) => `${query} dport ${DNS_PORT} ${capture}`),
     // The local networks are those with a route of their own.
     ["lookup main suppress_prefixlength 0"],
     [`fwmark ${LAN_MARK} ${capture}`, `from ${TUN_ADDRESS[family]} ${capture}`],

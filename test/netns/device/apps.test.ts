@@ -1,4 +1,5 @@
 import { createHash } from "node:crypto";
+import dns from "dns-packet";
 import { beforeAll, describe, expect, test } from "vitest";
 import { startPlait, tempDir, until } from "../../support/processes.ts";
 import { curl, Home, output, SITE, SITE_V6, start, startSshd, TUNNELLED, udpEcho } from "./home.ts";
@@ -102,6 +103,14 @@ test.each(["wifi0", "lte0"] as const)(
     expect(stdout).toContain(createHash("sha256").update(Buffer.alloc(6_000_000, "plait")).digest("hex"));
   },
 );
+
+test("a DNS answer that comes after its asker has gone is not quoted to the resolver's network", async () => {
+  const query = dns.encode({ id: 1, questions: [{ type: "A", name: "secret.test" }] }).toString("hex");
+  await output(home.laptop, "bash", "-c", `printf '${query.replace(/../g, "\\x$&")}' >/dev/udp/10.1.0.1/53`);
+  await until(() => home.asked.server.includes("secret.test"));
+  await curl(home.laptop, "http://site.test/");
+  expect(home.leaks).toEqual([]);
+});
 
 test("in all of that, not one packet but the tunnel's was on the links", () => {
   expect(home.asked.wifi).toEqual([]);
