@@ -12,6 +12,9 @@ import { WaitingStreams } from "../uplink/waiting-stream.ts";
 import { OWN_MARK } from "./system/names.ts";
 import { requireNetAdmin } from "./system/tools.ts";
 
+/** A rule of ports covers any name, but no private address, which is where most portals are. */
+const EVERYTHING = [":1-65535", "0.0.0.0/0", "::/0"];
+
 /**
  * A proxy port on loopback whose connections and lookups all leave by one link, where its captive portal can catch
  * them. Only the browser that is pointed at it goes around the tunnel, so the kill switch can stay on.
@@ -32,7 +35,7 @@ export async function openPortalProxy(name: string, log: Logger): Promise<Door> 
   };
   const throttled = new ThrottledLog(log);
   const budget = new SocketBudget(DEFAULT_DOOR_LIMITS.sockets, throttled);
-  const router = new Router(noTunnel, { bypass: [parseBypassRule(":1-65535")], log, budget });
+  const router = new Router(noTunnel, { bypass: EVERYTHING.map(parseBypassRule), log, budget });
   const context = { openStream: router.openStream.bind(router), limits: DEFAULT_DOOR_LIMITS, budget, log: throttled };
   const door = await openProxyPort({ host: "127.0.0.1", port: 0 }, context);
   return { address: door.address, close: () => door.close().then(() => router.close()) };
