@@ -25,6 +25,8 @@ export interface Resolvers {
 
 /** Each may hold a socket. More get SERVFAIL. */
 const MAX_QUERIES = 512;
+/** Of one connection, since each answer is held until the app reads it. */
+const MAX_PIPELINED = 8;
 const TCP_IDLE_MS = 30_000;
 const ADDRESS_TYPES = [1, 28];
 const LOCAL_DOMAINS = /(^|\.)(local|lan|home\.arpa)$/;
@@ -64,11 +66,15 @@ export class DnsCapture {
       const answer = await this.answer(query, message, askedAt);
       await new Promise((resolve) => socket.write(framed(answer), resolve));
     };
+    const replyToAll = async (messages: Buffer[]) => {
+      while (messages.length > 0 && !socket.destroyed) await Promise.all(messages.splice(0, MAX_PIPELINED).map(reply));
+      socket.resume();
+    };
     let replied = Promise.resolve();
     socket.setTimeout(TCP_IDLE_MS, () => socket.destroy());
     socket.on("data", (chunk) => {
       socket.pause();
-      replied = Promise.all(unframer.push(chunk).map(reply)).then(() => void socket.resume(), guard.fail);
+      replied = replyToAll(unframer.push(chunk)).catch(guard.fail);
     });
     socket.on("end", () => replied.then(() => socket.end()));
   }
