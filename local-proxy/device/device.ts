@@ -34,10 +34,7 @@ export async function openDevice(parts: DeviceParts): Promise<Pick<Door, "close"
     },
     servers.map(({ host }) => host),
   );
-  const packets = new PacketDoor(context, dns, services, {
-    write: (packet) => takeover.tun.write(packet),
-    onTcp: () => takeover.restoreFirewall(),
-  });
+  const packets = new PacketDoor(context, dns, services, (packet) => takeover.tun.write(packet));
   const redirects: Door[] = [];
   const close = async () => {
     packets.close();

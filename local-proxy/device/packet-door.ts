@@ -6,17 +6,11 @@ import type { DoorContext } from "../doors/door.ts";
 import type { Services } from "../services/services.ts";
 import type { DnsCapture } from "./dns-capture.ts";
 import { ECHO_HEADER_BYTES, echoError, echoReply, parseEchoRequest } from "./packets/echo.ts";
-import { encodeIp, hostOf, type IpPacket, isV6, Protocol, parseIp } from "./packets/ip.ts";
+import { encodeIp, hostOf, type IpPacket, isV6, parseIp } from "./packets/ip.ts";
 import { Reassembly } from "./packets/reassembly.ts";
 import { type Datagram, keepEnds, parseUdp, udpReply } from "./packets/udp.ts";
 import { TUN_RESOLVER } from "./system/names.ts";
 import { UdpFlows } from "./udp-flows.ts";
-
-interface Kernel {
-  write(packet: Buffer): void;
-  /** TCP has come, which the firewall should have redirected or refused. */
-  onTcp(): void;
-}
 
 /** Serves what comes out of the TUN: UDP, DNS and ping. The kernel takes TCP to the redirect listener instead. */
 export class PacketDoor {
@@ -28,7 +22,7 @@ export class PacketDoor {
     private readonly context: DoorContext,
     private readonly dns: Pick<DnsCapture, "answerUdp">,
     private readonly services: Pick<Services, "echo">,
-    private readonly kernel: Kernel,
+    private readonly write: (packet: Buffer) => void,
   ) {
     this.flows = new UdpFlows(context, (ends, payload) => this.send(udpReply(ends, payload)));
   }
@@ -40,8 +34,7 @@ export class PacketDoor {
       const packet = piece && this.reassembly.add(piece, now());
       if (!packet || isMulticast(packet)) return;
       const datagram = parseUdp(packet);
-      if (packet.protocol === Protocol.tcp) this.kernel.onTcp();
-      else if (!datagram) this.ping(packet);
+      if (!datagram) this.ping(packet);
       else if (datagram.destinationPort === DNS_PORT) this.resolve(datagram);
       else this.flows.send(datagram);
     } catch (error) {
@@ -72,7 +65,7 @@ export class PacketDoor {
   }
 
   private send(packet: IpPacket | undefined): void {
-    if (packet) for (const bytes of encodeIp(packet, ++this.packetsSent)) this.kernel.write(bytes);
+    if (packet) for (const bytes of encodeIp(packet, ++this.packetsSent)) this.write(bytes);
   }
 
   private readonly fail = (error: unknown): void => {

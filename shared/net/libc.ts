@@ -143,8 +143,14 @@ export function markSockets(mark: number): void {
 }
 
 /** Makes a non-blocking socket and has `prepare` set it up. If that throws, the socket is closed. */
-export function makeSocket(calls: Libc, family: number, type: number, prepare: (fd: number) => void): number {
-  const fd = calls.socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+export function makeSocket(
+  calls: Libc,
+  family: number,
+  type: number,
+  prepare: (fd: number) => void,
+  protocol = 0,
+): number {
+  const fd = calls.socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
   if (fd < 0) throw lastError(calls, "socket");
   if (socketMark !== 0) setOption(fd, SO_MARK, socketMark);
   try {

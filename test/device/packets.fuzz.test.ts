@@ -96,7 +96,7 @@ test("no packet, however damaged, raises an error or makes the door write a malf
       // Asked at a public address, so that no socket is opened.
       const capture = { answerUdp: (message) => dns.answerUdp(message, "192.0.2.1") };
       const services = { echo: (_, data, tell) => tell(data.length % 2 ? data : "unreachable") };
-      const door = new PacketDoor(context, capture, services, { write: (packet) => written.push(packet), onTcp() {} });
+      const door = new PacketDoor(context, capture, services, (packet) => written.push(packet));
       for (const [original, changes, length] of packets) {
         const packet = Buffer.from(original);
         for (const [at, value] of changes) packet[at] = value;

@@ -1,10 +1,11 @@
 /** plait's one nftables table. It is always replaced whole, in one transaction, so it is never half there. */
 
 import { DNS_PORT } from "../../../shared/net/dns-message.ts";
+import { watchNetlink } from "../../../shared/net/netlink.ts";
 import { UserError } from "../../../shared/support/errors.ts";
 import { KILL_SWITCH_CHAIN, killSwitchChains } from "./kill-switch.ts";
 import { type Family, FIREWALL_TABLE, LAN_MARK, OWN_MARK, TUN, TUN_ADDRESS, TUN_RESOLVER } from "./names.ts";
-import { runTool } from "./tools.ts";
+import { requireNetAdmin, runTool } from "./tools.ts";
 
 export interface Capture {
   /** The port of the redirect listener in each family that the TUN has. */
@@ -27,6 +28,8 @@ const TABLE = `inet ${FIREWALL_TABLE}`;
 const IS_DNS = `meta l4proto { tcp, udp } th dport ${DNS_PORT}`;
 /** Behind the usual -100, so that Docker's published ports and the like are translated first. */
 const NAT_PRIORITY = -90;
+/** NETLINK_NETFILTER, and its seventh group, NFNLGRP_NFTABLES. */
+const NFTABLES_CHANGES = { protocol: 12, groups: 1 << 6 };
 const MODULES = "nf_tables, nft_nat, nft_ct, nft_fib_inet, nft_reject_inet and nft_socket";
 
 export function firewallScript({ killSwitch, forwarded }: Traces, capture?: Capture): string {
@@ -122,11 +125,23 @@ export async function loadFirewall(script: string, ...flags: string[]): Promise<
   }
 }
 
-export async function readTraces(): Promise<Traces> {
+/** Calls `listener` when any program has changed any table, until the returned function is called. */
+export function watchFirewall(listener: () => void): () => void {
+  return watchNetlink(requireNetAdmin(), NFTABLES_CHANGES, listener);
+}
+
+/** Empty if there is none. */
+async function listTable(): Promise<string> {
   const tables = await runTool("nft", ["list", "tables"]);
-  const listing = tables.split("\n").includes(`table ${TABLE}`)
-    ? await runTool("nft", ["list", "table", ...TABLE.split(" ")])
-    : "";
+  return tables.split("\n").includes(`table ${TABLE}`) ? runTool("nft", ["list", "table", ...TABLE.split(" ")]) : "";
+}
+
+export async function isCapturing(): Promise<boolean> {
+  return (await listTable()).includes("goto to_tun");
+}
+
+export async function readTraces(): Promise<Traces> {
+  const listing = await listTable();
   const names = /set forwarded \{[^{]*\{([^}]*)/.exec(listing)?.[1] ?? "";
   return {
     killSwitch: listing.includes(`chain ${KILL_SWITCH_CHAIN} `),

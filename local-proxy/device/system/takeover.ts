@@ -1,15 +1,14 @@
-import { now } from "../../../shared/net/clock.ts";
 import { markSockets } from "../../../shared/net/libc.ts";
 import { describeError, UserError } from "../../../shared/support/errors.ts";
 import type { Logger } from "../../../shared/support/log.ts";
 import type { DeviceReport } from "../../admin/report.ts";
 import { watchInterfaces } from "../../uplink/links/interface-watcher.ts";
-import { type Capture, firewallScript, loadFirewall } from "./firewall.ts";
+import { type Capture, firewallScript, isCapturing, loadFirewall, watchFirewall } from "./firewall.ts";
 import { type Family, OWN_MARK, TUN } from "./names.ts";
 import { resolvedUid, tellResolved } from "./resolved.ts";
 import { addRules, raiseTun } from "./routes.ts";
 import { readSetting, writeSetting } from "./sysctl.ts";
-import { tidy, tidyAfterExit } from "./tidy.ts";
+import { type KillSwitchFate, tidy, tidyAfterExit } from "./tidy.ts";
 import { requireNetAdmin } from "./tools.ts";
 import { Tun } from "./tun.ts";
 
@@ -19,19 +18,20 @@ export interface DeviceOptions {
   killSwitch: boolean;
 }
 
-const RESTORE_GAP_MS = 5000;
 const LOOSE_RP_FILTER = 2;
 
 /** All that plait changes in the kernel, from the making of the TUN until everything is as it was found. */
 export class Takeover {
   families: Family[] = [4];
   private killSwitch: boolean;
+  /** A start that fails takes back its own kill switch, but never that of an earlier run. */
+  private fate: KillSwitchFate = "lift";
   private capture: Capture | undefined;
   private readonly forwarded = new Set<string>();
   private loadedScript = "";
-  private restoredAt = Number.NEGATIVE_INFINITY;
+  private mayBeEmptied = false;
   private loading = Promise.resolve();
-  private stopWatching = () => {};
+  private readonly watches: (() => void)[] = [];
   private dismissJanitor = () => {};
 
   private constructor(
@@ -59,7 +59,9 @@ export class Takeover {
   }
 
   private async setUpTun(): Promise<void> {
-    if ((await tidy("keep")).killSwitch && !this.killSwitch) {
+    const earlier = await tidy("keep");
+    if (earlier.killSwitch) this.fate = "keep";
+    if (earlier.killSwitch && !this.killSwitch) {
       this.log.warn(
         'the kill switch of an earlier run still holds. To lift it, stop plait and run "sudo plait device off"',
       );
@@ -76,9 +78,11 @@ export class Takeover {
     this.capture = { ...capture, lan: this.options.lan, resolverUid: resolvedUid() };
     this.dismissJanitor = tidyAfterExit();
     await this.load();
+    this.watches.push(watchFirewall(() => this.checkFirewall()));
     await addRules(this.families);
     await this.forward();
-    this.stopWatching = watchInterfaces(() => this.refresh());
+    this.watches.push(watchInterfaces(() => this.refresh()));
+    this.fate = "keep";
     // As a service, plait is not root, and its unit does the telling.
     const isService = process.getuid?.() !== 0 && process.env.CREDENTIALS_DIRECTORY !== undefined;
     if (this.capture?.resolverUid === undefined || isService) return;
@@ -99,28 +103,25 @@ export class Takeover {
     this.refresh();
   }
 
-  /** For when the table has gone, as it does in the `nft flush ruleset` that begins many a firewall's reload. */
-  restoreFirewall(): void {
-    if (!this.capture || now() < this.restoredAt + RESTORE_GAP_MS) return;
-    this.restoredAt = now();
-    this.log.warn("another program has removed plait's firewall table, so plait puts it back");
-    this.loadedScript = "";
-    this.refresh();
-  }
-
   async close(): Promise<void> {
-    this.stopWatching();
+    for (const stop of this.watches.splice(0)) stop();
     this.capture = undefined;
     await this.loading;
     try {
-      const { killSwitch } = await tidy("keep");
-      if (killSwitch)
+      const { killSwitch } = await tidy(this.fate);
+      if (killSwitch && this.fate === "keep")
         this.log.warn('the kill switch keeps this machine offline. To lift it, run "sudo plait device off"');
     } catch (error) {
       this.log.error(`could not restore the network (${describeError(error)}). Run: sudo plait device off`);
     }
     this.dismissJanitor();
     this.tun.close();
+  }
+
+  /** Many a firewall's reload begins with `nft flush ruleset`, which takes the kill switch and the LAN's capture too. */
+  private checkFirewall(): void {
+    this.mayBeEmptied = true;
+    this.refresh();
   }
 
   /** The local networks may have changed, and a LAN interface that was plugged in again has forgotten to forward. */
@@ -144,6 +145,13 @@ export class Takeover {
   /** One at a time, each with the latest state. */
   private load(): Promise<void> {
     const loaded = this.loading.then(async () => {
+      if (this.mayBeEmptied) {
+        this.mayBeEmptied = false;
+        if (!(await isCapturing())) {
+          this.log.warn("another program has emptied plait's firewall table, so plait puts it back");
+          this.loadedScript = "";
+        }
+      }
       if (!this.capture) return;
       const script = firewallScript({ killSwitch: this.killSwitch, forwarded: [...this.forwarded] }, this.capture);
       if (script !== this.loadedScript) await loadFirewall(script);

@@ -6,7 +6,7 @@ import { writeSetting } from "./sysctl.ts";
 import { requireNetAdmin } from "./tools.ts";
 import { Tun } from "./tun.ts";
 
-type KillSwitchFate = "keep" | "lift";
+export type KillSwitchFate = "keep" | "lift";
 
 /** Undoes what any run has changed, going only by what the kernel holds. The caller holds the TUN. */
 export async function tidy(fate: KillSwitchFate): Promise<{ killSwitch: boolean }> {

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { atEnd, startPlait, tempDir, until } from "../../support/processes.ts";
 import { startServer } from "../proxies.ts";
@@ -121,9 +121,14 @@ test("the server is found by name, and names resolve when WiFi and its resolver 
 
 test("when another program empties the firewall, plait puts its table back", async () => {
   const home = await Home.build();
-  const { laptop } = await home.bond(["--kill-switch"]);
-  home.laptop.sh("nft flush ruleset");
-  expect(await curl(home.laptop, URL)).toMatch(TUNNELLED);
+  const { laptop } = await home.bond(["--kill-switch", "--lan", "lan0"]);
+  expect(laptop.log()).not.toContain("puts it back");
+  // A router may send nothing of its own, so no packet can be the cue.
+  for (const command of ["flush ruleset", "flush table inet plait"]) {
+    home.laptop.sh(`nft ${command}`);
+    await until(() => home.laptop.sh("nft list ruleset").includes("goto kill_switch"));
+    for (const host of [home.guest, home.laptop]) expect(await curl(host, URL)).toMatch(TUNNELLED);
+  }
   expect(laptop.log()).toContain("puts it back");
   home.laptop.sh("ip link delete tun-plait");
   await laptop.waitFor(/tun-plait has been deleted/);
@@ -137,6 +142,11 @@ test("behind a captive portal, one proxy port leads out by that link, and the ki
   const [, proxy] = await plait(home, "device", "login", "wifi0").waitFor(/--proxy-server=(\S+)/);
   expect(await curl(home.laptop, "--proxy", proxy, "http://site.test/")).toBe("seen from 203.0.113.1");
   expect(home.asked.wifi).toContain("site.test");
+  // Most portals have a private address.
+  home.router.sh("ip address add 172.31.0.1/32 dev lo");
+  const portal = await home.router.borrow("listen", 80, "172.31.0.1");
+  portal.unref().on("connection", (socket) => socket.resume().end("HTTP/1.0 200 OK\r\n\r\nlog in"));
+  expect(await curl(home.laptop, "--proxy", proxy, "http://172.31.0.1/")).toBe("log in");
   expect(await curl(home.laptop, "--interface", "wifi0", URL)).toContain("Failed to connect");
 });
 
@@ -161,4 +171,23 @@ test("what is missing is named in one line, and nothing is changed", async () =>
   await home.bond();
   expect(await failure(root, "--socks", "0")).toMatch(/^plait: tun-plait is in use.*\n$/);
   expect(await curl(home.laptop, URL)).toMatch(TUNNELLED);
+});
+
+test("a start that fails at its last step leaves no kill switch, unless an earlier run left one", async () => {
+  const home = await Home.build();
+  const before = await home.settledNetwork();
+  const tools = tempDir();
+  const refusesRules = `#!/bin/sh
+    input=$(cat); case $input in *"rule add"*) echo no rules here >&2; exit 1; esac
+    echo "$input" | PATH=\${PATH#*:} ip "$@"`;
+  writeFileSync(`${tools}/ip`, refusesRules, { mode: 0o755 });
+  const under = [...asRoot(home.laptop), "env", `PATH=${tools}:${process.env.PATH}`];
+  const command = ["local", "--device", "--kill-switch", "--remote", SITE];
+  const fail = () => startPlait(command, { under, env: { PLAIT_KEY: "ab".repeat(32) } }).exited;
+  expect(await fail()).toMatchObject({ status: 1, stderr: expect.stringContaining("ip failed: no rules here") });
+  expect(home.network).toBe(before);
+
+  await (await home.startDevice(["--kill-switch"])).stop();
+  await fail();
+  expect(await curl(home.laptop, URL)).toContain("Failed to connect");
 });
