@@ -11,6 +11,8 @@ export const Feature = {
   calls: 0x1,
   /** Reads `ordered datagram` frames. */
   orderedDatagrams: 0x2,
+  /** The remote proxy serves the reserved targets of services.ts. */
+  services: 0x4,
 } as const satisfies Record<string, Features>;
 
 export const NO_FEATURES: Features = 0;
