@@ -13,6 +13,10 @@ export const Feature = {
   orderedDatagrams: 0x2,
   /** The remote proxy serves the reserved targets of services.ts. */
   services: 0x4,
+  /** Heeds the flag of an overflow path. */
+  overflow: 0x8,
+  /** The remote proxy serves the speed test. */
+  speed: 0x10,
 } as const satisfies Record<string, Features>;
 
 export const NO_FEATURES: Features = 0;
