@@ -1,7 +1,7 @@
 import type { PathCounters, PathSnapshot, TunnelCounters, TunnelSnapshot } from "../../shared/transport/stats.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Settings } from "../../shared/wire/settings.ts";
-import type { Quota } from "./links/path-spec.ts";
+import type { LinkRole, Quota } from "./links/path-spec.ts";
 
 /** Why a link carries no data. docs/troubleshooting.md explains each. */
 export const LINK_REASONS = [
@@ -36,12 +36,19 @@ export interface LinkEvent extends LinkCondition {
   name: string;
 }
 
+export interface QuotaStatus extends Quota {
+  usedBytes: number;
+  /** The local date on which the next period begins, such as 2025-03-14. */
+  renewsOn: string;
+}
+
 export interface LinkStatus extends LinkEvent {
   enabled: boolean;
+  role: LinkRole;
   backup: boolean;
   /** 0 for none. */
   limitBytesPerSecond: number;
-  quota?: Quota & { usedBytes: number };
+  quota?: QuotaStatus;
   /** Since the proxy started, across sockets and tunnels. */
   totals: PathCounters;
   /** The path that carries the link now, or would if it answered. */

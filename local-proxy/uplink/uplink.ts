@@ -15,11 +15,13 @@ import { Connector } from "./connect/connector.ts";
 import type { Answer } from "./connect/handshake-attempt.ts";
 import { nameSourcesOf } from "./dns/name-sources.ts";
 import { type Lookup, type NameSources, ServerName } from "./dns/server-name.ts";
+import type { LinkAdjustment } from "./links/adjustments.ts";
 import { watchInterfaces } from "./links/interface-watcher.ts";
 import type { InterfaceList } from "./links/interfaces.ts";
 import type { Link } from "./links/link.ts";
 import { LinkTable } from "./links/link-table.ts";
-import { checkPathSpecs, type PathSpec } from "./links/path-spec.ts";
+import { checkPathSpecs, type PathSpec, roleOf } from "./links/path-spec.ts";
+import { renewalDay } from "./metering/calendar.ts";
 import { Quotas } from "./metering/quotas.ts";
 import { LiveTunnel } from "./paths/live-tunnel.ts";
 import { SleepDetector } from "./paths/sleep-detector.ts";
@@ -133,16 +135,22 @@ export class Uplink {
   }
 
   setEnabled(name: string, enabled: boolean): void {
-    const link = this.table.links.find((candidate) => candidate.name === name);
-    if (!link) throw new UserError(`there is no path named "${printable(name)}"`);
-    link.enabled = enabled;
+    this.linkNamed(name).enabled = enabled;
     this.connector.hurry();
     this.wake();
+  }
+
+  /** Holds until the proxy stops, or `setPaths` gives the link other options. Streams carry on. */
+  adjustLink(name: string, adjustment: LinkAdjustment): void {
+    this.table.adjustments.add(this.linkNamed(name).name, adjustment);
+    this.refreshLinks();
+    this.quotas.review(this.table.links, now());
   }
 
   /** Links that stay keep their paths, and streams carry on. */
   setPaths(paths: readonly PathSpec[], excluded = this.table.excluded): void {
     checkPathSpecs(paths);
+    this.table.adjustments.dropEdited(this.table.specs, paths);
     this.table.specs = paths;
     this.table.excluded = excluded;
     this.refreshLinks();
@@ -165,7 +173,8 @@ export class Uplink {
         ...link.config,
         ...this.reporter.conditionOf(link, live, time),
         enabled: link.enabled,
-        quota: quota && { ...quota, usedBytes: this.quotas.usedBytes(link) },
+        role: roleOf(link.config),
+        quota: quota && { ...quota, usedBytes: this.quotas.usedBytes(link), renewsOn: renewalDay(quota) },
         totals: link.totals,
         path: tunnel?.paths.find(({ id }) => id === pathId),
       };
@@ -198,6 +207,12 @@ export class Uplink {
     this.waiting.expire(Number.POSITIVE_INFINITY);
     this.quotas.settle(this.table.links);
     await Promise.all([released, this.connector.settle(now())]);
+  }
+
+  private linkNamed(name: string): Link {
+    const link = this.table.links.find((candidate) => candidate.name === name);
+    if (!link) throw new UserError(`there is no path named "${printable(name)}"`);
+    return link;
   }
 
   private readonly wake = (): void => {

@@ -34,6 +34,8 @@ export interface PathConfig {
   name: string;
   /** Carries data only while every other path is down. */
   backup: boolean;
+  /** Carries data only while the other paths are full, down or failing a call. */
+  overflow?: boolean;
   /** Has a quota, so is spared copies that are only a precaution. */
   metered?: boolean;
   /** A cap on IP bytes in each direction; 0 for none. */

@@ -11,6 +11,9 @@ test.each([
   ["lte0,quota=1.5GiB per Week", { name: "lte0", quota: { bytes: 1.5 * 2 ** 30, period: "week" } }],
   ["lte0,quota=1,5GB/d,backup", { name: "lte0", backup: true, quota: { bytes: 1.5e9, period: "day" } }],
   ["lte0, quota = 500MB", { name: "lte0", quota: { bytes: 5e8, period: "month" } }],
+  ["lte0,Overflow", { name: "lte0", overflow: true }],
+  ["lte0,quota=10GB/month@14", { name: "lte0", quota: { bytes: 1e10, period: "month", billingDay: 14 } }],
+  ["lte0,quota=10GB @ 31st", { name: "lte0", quota: { bytes: 1e10, period: "month", billingDay: 31 } }],
 ])("%s is read as it is meant", (text, spec) => {
   expect(parsePathSpec(text)).toEqual(spec);
 });
@@ -29,6 +32,11 @@ test.each([
   ["lte0,quota=10/month", /has no unit/],
   ["lte0,quota=10GB/year", /not day, week or month/],
   ["lte0,quota=0GB", /never be used/],
+  ["lte0,backup,overflow", /backup or overflow/],
+  ["lte0,quota=1GB/month@0", /not a day of the month/],
+  ["lte0,quota=1GB/month@32", /not a day of the month/],
+  ["lte0,quota=1GB/month@", /not a day of the month/],
+  ["lte0,quota=1GB/week@3", /only a month has a billing day/],
 ])("%j is refused with its cause", (text, message) => {
   expect(() => parsePathSpec(text)).toThrow(message);
 });

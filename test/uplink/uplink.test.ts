@@ -93,6 +93,27 @@ test("links can be switched off and on, replaced and retuned under an open strea
   expect(() => uplink.setEnabled("wifi0", true)).toThrow('no path named "wifi0"');
 });
 
+test("a link's role, limit and quota change under an open stream, and hold until its --path is edited", async () => {
+  const { uplink, link, reaches } = startUplink([(await startServer()).port], TWO_LINKS);
+  const stream = await openEcho(uplink);
+  await Promise.all([reaches("wifi0"), reaches("lte0")]);
+  uplink.adjustLink("lte0", { role: "backup", limitBytesPerSecond: 50_000 });
+  await reaches("lte0", "standby");
+  uplink.adjustLink("lte0", { quota: { bytes: 1, period: "month", billingDay: 14 } });
+  await reaches("lte0", "quota-spent");
+  uplink.setPaths([{ name: "wifi0", limitBytesPerSecond: 1e7 }, { name: "lte0" }]);
+  expect(link("lte0")).toMatchObject({ role: "backup", limitBytesPerSecond: 50_000 });
+  expect(link("lte0").quota.renewsOn).toMatch(/^\d{4}-\d\d-14$/);
+
+  uplink.adjustLink("lte0", { role: "normal", quota: null });
+  await reaches("lte0");
+  expect(link("lte0")).toMatchObject({ role: "normal", quota: undefined, path: { limitBytesPerSecond: 50_000 } });
+  uplink.setPaths([{ name: "wifi0" }, { name: "lte0", overflow: true }]);
+  expect(link("lte0")).toMatchObject({ role: "overflow", limitBytesPerSecond: 0 });
+  expect([await stream.echo(), uplink.tunnelsOpened]).toEqual(["whole", 1]);
+  expect(() => uplink.adjustLink("usb0", { role: "backup" })).toThrow('no path named "usb0"');
+});
+
 test("a later server is used when an earlier one is down, or goes down", async () => {
   const [dead, second, third] = [await freePort(), await startServer(), await freePort()];
   const { uplink } = startUplink([dead, second.port, third]);

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { Link } from "../../local-proxy/uplink/links/link.ts";
+import { dayOf, periodStart, renewalDay } from "../../local-proxy/uplink/metering/calendar.ts";
 import { Quotas } from "../../local-proxy/uplink/metering/quotas.ts";
 import { Usage } from "../../local-proxy/uplink/metering/usage.ts";
 import { tempDir } from "../support/processes.ts";
@@ -30,18 +31,31 @@ test("usage is summed over the calendar's day, week and month, and survives a re
     usage.add("lte0", bytes, march(day));
   usage.add("lte1", 50_000, march(12));
   usage.save();
-  expect(["day", "week", "month"].map((period) => open().usedBytes("lte0", period, march(12)))).toEqual([
+  expect(["day", "week", "month"].map((period) => open().usedBytes("lte0", { period }, march(12)))).toEqual([
     4000, 4300, 4320,
   ]);
+});
+
+test.each([
+  [14, "2025-03-13", "2025-02-14", "2025-03-14"],
+  [14, "2025-03-14", "2025-03-14", "2025-04-14"],
+  [14, "2025-01-02", "2024-12-14", "2025-01-14"],
+  [31, "2025-02-27", "2025-01-31", "2025-02-28"],
+  [31, "2025-02-28", "2025-02-28", "2025-03-31"],
+  [31, "2025-03-30", "2025-02-28", "2025-03-31"],
+  [30, "2024-02-28", "2024-01-30", "2024-02-29"],
+])("with billing day %i, %s is in the month from %s until %s", (billingDay, day, start, renewal) => {
+  const [cycle, date] = [{ period: "month", billingDay }, new Date(`${day}T12:00`)];
+  expect([dayOf(periodStart(cycle, date)), renewalDay(cycle, date)]).toEqual([start, renewal]);
 });
 
 test("a clock that steps back, or ahead and back again, renews nothing", () => {
   const usage = setUp().open();
   usage.add("lte0", 1000, march(1));
-  expect(usage.usedBytes("lte0", "month", march(0))).toBe(1000);
-  usage.usedBytes("lte0", "month", march(40));
+  expect(usage.usedBytes("lte0", { period: "month" }, march(0))).toBe(1000);
+  usage.usedBytes("lte0", { period: "month" }, march(40));
   usage.save();
-  expect(usage.usedBytes("lte0", "month", march(1))).toBe(1000);
+  expect(usage.usedBytes("lte0", { period: "month" }, march(1))).toBe(1000);
 });
 
 test("two proxies with one folder add to each other's counts", () => {
@@ -50,7 +64,7 @@ test("two proxies with one folder add to each other's counts", () => {
     usage.add("lte0", 1000, march(1));
     usage.save();
   }
-  expect(open().usedBytes("lte0", "month", march(1))).toBe(2000);
+  expect(open().usedBytes("lte0", { period: "month" }, march(1))).toBe(2000);
 });
 
 test("the file does not grow for ever", () => {
@@ -69,7 +83,7 @@ test.each(['{"version":1,"li', '{"version":1}', '{"version":1,"links":{"lte0":{"
     usage.add("lte0", 7, march(1));
     usage.save();
     expect(readFileSync(`${path}.damaged`, "utf8")).toBe(contents);
-    expect([open().usedBytes("lte0", "day", march(1)), warnings.length]).toEqual([7, 1]);
+    expect([open().usedBytes("lte0", { period: "day" }, march(1)), warnings.length]).toEqual([7, 1]);
   },
 );
 
@@ -80,7 +94,7 @@ test("a newer plait's file is left alone with one warning, and the quota holds f
     usage.add("lte0", 7, march(1));
     usage.save();
   }
-  expect(usage.usedBytes("lte0", "day", march(1))).toBe(21);
+  expect(usage.usedBytes("lte0", { period: "day" }, march(1))).toBe(21);
   expect([readFileSync(path, "utf8"), warnings.length]).toEqual(['{"version":2}', 1]);
 });
 
@@ -97,7 +111,7 @@ test("a link is spent at the byte, saved at once, and renewed in the next period
   link.settled.receivedBytes = 1;
   expect(quotas.isDue(link)).toBe(true);
   const reviewAt = quotas.review([link], 1, march(30));
-  expect([link.quotaSpent, open().usedBytes("lte0", "month", march(30))]).toEqual([true, 1000]);
+  expect([link.quotaSpent, open().usedBytes("lte0", { period: "month" }, march(30))]).toEqual([true, 1000]);
   quotas.review([link], reviewAt, march(32));
   expect([link.quotaSpent, reviewAt < Infinity]).toEqual([false, true]);
 });

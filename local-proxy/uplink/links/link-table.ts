@@ -2,6 +2,7 @@ import { sourceTowards } from "../../../shared/net/binding.ts";
 import { libc } from "../../../shared/net/libc.ts";
 import { describeError } from "../../../shared/support/errors.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
+import { Adjustments } from "./adjustments.ts";
 import { type InterfaceList, isExcluded, type LinkPlan, planLinks } from "./interfaces.ts";
 import { Link } from "./link.ts";
 import type { PathSpec } from "./path-spec.ts";
@@ -22,6 +23,7 @@ export class LinkTable {
   links: Link[] = [];
   /** Why the interfaces could not be listed, as on Android 13. */
   listingFailure: string | undefined;
+  readonly adjustments = new Adjustments();
   private readonly indexes = new WeakMap<Link, Map<string, number>>();
 
   constructor(
@@ -41,8 +43,15 @@ export class LinkTable {
       remade: [],
       removed: absent.filter((link) => !departed.includes(link)),
     };
-    const departedPlans = departed.map(({ plan }) => ({ ...plan, sources: [], surplus: false }));
-    this.links = [...plans, ...departedPlans].map((plan) => this.apply(plan, changes));
+    const departedPlans = departed.map(({ plan }) => ({
+      ...plan,
+      spec: { name: plan.spec.name },
+      sources: [],
+      surplus: false,
+    }));
+    this.links = [...plans, ...departedPlans].map((plan) =>
+      this.apply({ ...plan, spec: this.adjustments.applyTo(plan.spec) }, changes),
+    );
     return changes;
   }
 

@@ -40,8 +40,8 @@ export class Link {
   }
 
   get config(): PathConfig {
-    const { name, backup = false, limitBytesPerSecond = 0, quota } = this.plan.spec;
-    return { name, backup, limitBytesPerSecond, metered: quota !== undefined };
+    const { name, backup = false, overflow = false, limitBytesPerSecond = 0, quota } = this.plan.spec;
+    return { name, backup, overflow, limitBytesPerSecond, metered: quota !== undefined };
   }
 
   get forcedCarrier(): Carrier | undefined {

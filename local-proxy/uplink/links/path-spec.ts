@@ -15,7 +15,12 @@ export type QuotaPeriod = (typeof PERIODS)[number];
 export interface Quota {
   bytes: number;
   period: QuotaPeriod;
+  /** The day on which a month's allowance renews, if not the first. A month that is too short renews on its last. */
+  billingDay?: number;
 }
+
+export const LINK_ROLES = ["normal", "overflow", "backup"] as const;
+export type LinkRole = (typeof LINK_ROLES)[number];
 
 /** One `--path`. */
 export interface PathSpec {
@@ -23,6 +28,8 @@ export interface PathSpec {
   name: string;
   /** Carries only probes while any other link works. */
   backup?: boolean;
+  /** Carries data only while the other links are full, down or failing a call. Never with `backup`. */
+  overflow?: boolean;
   /** The only one to use. By default plait chooses. */
   carrier?: Carrier;
   limitBytesPerSecond?: number;
@@ -31,9 +38,9 @@ export interface PathSpec {
   remote?: Endpoint;
 }
 
-const OPTIONS = ["backup", "tcp", "udp", "limit", "quota"];
+const OPTIONS = ["backup", "overflow", "tcp", "udp", "limit", "quota"];
 
-/** Reads `INTERFACE|ADDRESS[,backup][,tcp|udp][,limit=RATE][,quota=SIZE[/PERIOD]]`. */
+/** Reads `INTERFACE|ADDRESS[,backup|overflow][,tcp|udp][,limit=RATE][,quota=SIZE[/PERIOD][@DAY]]`. */
 export function parsePathSpec(text: string): PathSpec {
   // A comma inside a number, as in quota=1,5GB, parts nothing.
   const [name, ...options] = text.split(/(?<!=\s*\d+),|,(?!\d)/).map((part) => part.trim());
@@ -47,7 +54,14 @@ export function parsePathSpec(text: string): PathSpec {
     Object.assign(spec, parseOption(key, value));
   }
   if (seen.has("tcp") && seen.has("udp")) throw new UsageError("give tcp or udp, or neither to let plait choose");
+  if (spec.backup && spec.overflow) {
+    throw new UsageError("give backup or overflow. An overflow link also takes over when the others are down");
+  }
   return spec;
+}
+
+export function roleOf({ backup, overflow }: Pick<PathSpec, "backup" | "overflow">): LinkRole {
+  return backup ? "backup" : overflow ? "overflow" : "normal";
 }
 
 /** Checks what no single `--path` can show. */
@@ -66,35 +80,42 @@ function parseName(text: string): string {
 }
 
 function parseOption(key: string, value: string | undefined): Partial<PathSpec> {
-  if (key === "backup" || key === "tcp" || key === "udp") {
+  if (key === "backup" || key === "overflow" || key === "tcp" || key === "udp") {
     if (value !== undefined) throw new UsageError(`${key} takes no value. Write it like lte0,${key}`);
-    return key === "backup" ? { backup: true } : { carrier: key };
+    return key === "tcp" || key === "udp" ? { carrier: key } : { [key]: true };
   }
   if (key === "limit") return { limitBytesPerSecond: inContext(key, () => parseLimit(value)) };
   if (key === "quota") return { quota: inContext(key, () => parseQuota(value)) };
   const isName = value === undefined && /\d/.test(key);
   const hint = isName ? "Give each link a --path of its own" : `Did you mean ${nearestSpelling(key, OPTIONS)}?`;
-  throw new UsageError(`"${key}" is not backup, tcp, udp, limit=RATE or quota=SIZE/PERIOD. ${hint}`);
+  throw new UsageError(`"${key}" is not backup, overflow, tcp, udp, limit=RATE or quota=SIZE/PERIOD. ${hint}`);
 }
 
 /** Below this a path could not carry its own acknowledgements and probes. */
 const MIN_LIMIT_BYTES_PER_SECOND = 8000;
 
-function parseLimit(text: string | undefined): number {
+export function parseLimit(text: string | undefined): number {
   if (!text) throw new UsageError("needs a rate, such as limit=20mbit");
   const bytesPerSecond = parseRate(text);
   if (bytesPerSecond < MIN_LIMIT_BYTES_PER_SECOND) throw new UsageError(`"${text}" is below the lowest limit, 64kbit`);
   return bytesPerSecond;
 }
 
-function parseQuota(text: string | undefined): Quota {
+export function parseQuota(text: string | undefined): Quota {
   if (!text) throw new UsageError("needs a size, such as quota=10GB/month");
-  const [, size, word = "month"] = /^(.*?)(?:(?:\/|\bper\b)(.*))?$/is.exec(text) ?? [];
+  const [, size, word = "month", day] = /^(.*?)(?:(?:\/|\bper\b)(.*?))?(?:@(.*))?$/is.exec(text) ?? [];
   const spoken = word.trim().toLowerCase();
   const period = PERIODS.find((known) => spoken !== "" && known.startsWith(spoken));
   if (!period) throw new UsageError(`"${word}" is not day, week or month`);
   if (!/[a-z]/i.test(size)) throw new UsageError(`"${size}" has no unit. Write it like quota=10GB/month`);
   const bytes = parseSize(size);
   if (bytes === 0) throw new UsageError("an allowance of nothing would never be used. Leave the path out instead");
-  return { bytes, period };
+  return day === undefined ? { bytes, period } : { bytes, period, billingDay: parseBillingDay(day.trim(), period) };
+}
+
+function parseBillingDay(text: string, period: QuotaPeriod): number {
+  if (period !== "month") throw new UsageError("only a month has a billing day. Write it like quota=10GB/month@14");
+  const day = Number(/^(\d{1,2})(?:st|nd|rd|th)?$/i.exec(text)?.[1]);
+  if (day >= 1 && day <= 31) return day;
+  throw new UsageError(`"${text}" is not a day of the month, from 1 to 31. Write it like quota=10GB/month@14`);
 }

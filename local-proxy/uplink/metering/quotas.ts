@@ -84,7 +84,7 @@ export class Quotas {
     const newBytes = totalBytes - (this.accounts.get(link)?.bookedBytes ?? 0);
     this.usage.add(link.name, newBytes, date);
     this.unsavedBytes += newBytes;
-    const usedBytes = this.usage.usedBytes(link.name, quota.period, date);
+    const usedBytes = this.usage.usedBytes(link.name, quota, date);
     this.accounts.set(link, { bookedBytes: totalBytes, usedBytes });
     return usedBytes;
   }

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import type { Logger } from "../../../shared/support/log.ts";
 import { isRecord, StateFile } from "../../../shared/support/state-file.ts";
-import type { QuotaPeriod } from "../links/path-spec.ts";
+import { type Cycle, dayOf, periodStart } from "./calendar.ts";
 
 const VERSION = 1;
 /** Enough for any period, with room for a clock that was wrong for a while. */
@@ -32,8 +32,8 @@ export class Usage {
   }
 
   /** Days after `date` count too, so setting the clock back renews no allowance. */
-  usedBytes(link: string, period: QuotaPeriod, date: Date): number {
-    const first = dayOf(periodStart(period, date));
+  usedBytes(link: string, cycle: Cycle, date: Date): number {
+    const first = dayOf(periodStart(cycle, date));
     const days = [...(this.saved.get(link) ?? []), ...(this.unsaved.get(link) ?? [])];
     return days.reduce((sum, [day, bytes]) => (day >= first ? sum + bytes : sum), 0);
   }
@@ -76,16 +76,4 @@ function parseDays(days: unknown): Record<string, number> {
     throw new Error("an entry is not a date and a count of bytes");
   });
   return Object.fromEntries(entries);
-}
-
-export function dayOf(date: Date): string {
-  return new Date(Date.UTC(date.getFullYear(), date.getMonth(), date.getDate())).toISOString().slice(0, 10);
-}
-
-/** Local midnight on the first day of the period that holds `date`, or of a later one. Weeks begin on Monday. */
-export function periodStart(period: QuotaPeriod, date: Date, periodsAhead = 0): Date {
-  const [year, month, day] = [date.getFullYear(), date.getMonth(), date.getDate()];
-  if (period === "month") return new Date(year, month + periodsAhead, 1);
-  if (period === "week") return new Date(year, month, day - ((date.getDay() + 6) % 7) + 7 * periodsAhead);
-  return new Date(year, month, day + periodsAhead);
 }

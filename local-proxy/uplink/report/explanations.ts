@@ -11,7 +11,7 @@ import type { UdpFault } from "../carriers/carrier-choice.ts";
 import type { ServerName } from "../dns/server-name.ts";
 import type { Link } from "../links/link.ts";
 import { MAX_LINKS, type Quota } from "../links/path-spec.ts";
-import { dayOf, periodStart } from "../metering/usage.ts";
+import { renewalDay } from "../metering/calendar.ts";
 import type { LinkPaths } from "../paths/link-paths.ts";
 import type { LinkCondition } from "../status.ts";
 
@@ -66,9 +66,8 @@ const INTERFACE_DOWN: LinkCondition = {
   detail: "the interface is missing, down or has no address. It is used as soon as it comes up",
 };
 
-function describeSpent({ bytes, period }: Quota): string {
-  const renewal = dayOf(periodStart(period, new Date(), 1));
-  return `its quota of ${formatSize(bytes)} a ${period} is spent, so it is not used until ${renewal}. Raise the quota to use it now`;
+function describeSpent(quota: Quota): string {
+  return `its quota of ${formatSize(quota.bytes)} a ${quota.period} is spent, so it is not used until ${renewalDay(quota)}. Raise the quota to use it now`;
 }
 
 const UDP_FAULTS: Record<UdpFault, string> = {
