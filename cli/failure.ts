@@ -22,7 +22,8 @@ export function reportFailure(error: unknown): number {
   return 1;
 }
 
-function say(message: string): void {
+/** One line on standard error, which is safe to show whatever it quotes. */
+export function say(message: string): void {
   process.stderr.write(
     `plait: ${printable(message.replace(KEY_LIKE, "[hidden: it looks like a key]"), MAX_MESSAGE_CHARS)}\n`,
   );

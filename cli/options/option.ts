@@ -1,7 +1,7 @@
 import { homedir } from "node:os";
 import { resolve } from "node:path";
 import { inContext, UsageError } from "../../shared/support/errors.ts";
-import { nearestSpelling } from "../../shared/support/spelling.ts";
+import { didYouMean } from "../../shared/support/spelling.ts";
 import { readTextFile } from "../../shared/support/text-file.ts";
 
 /** One value as the user wrote it: in a flag, a variable or the config file. */
@@ -105,7 +105,7 @@ export function oneOf<const Name extends string>(names: readonly Name[]): (text:
   return (text) => {
     const name = names.find((known) => known === text.toLowerCase());
     if (name) return name;
-    throw new UsageError(`"${text}" is not one of ${names.join(", ")}. Did you mean ${nearestSpelling(text, names)}?`);
+    throw new UsageError(`"${text}" is not one of ${names.join(", ")}${didYouMean(text, names)}`);
   };
 }
 

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { type Command, Option as Flag, type OptionValues } from "commander";
 import { UsageError } from "../../shared/support/errors.ts";
 import { readTextFile } from "../../shared/support/text-file.ts";
-import { parseConfig } from "./config-file.ts";
+import { type OnFault, parseConfig, refuse } from "./config-file.ts";
 import { type Given, keyOf, type Option, type OptionTable, type ValuesOf, variableOf } from "./option.ts";
 
 /** Commas belong to `--path`, and spaces to the names of Windows interfaces. */
@@ -36,14 +36,28 @@ export function resolveOptions<Table extends OptionTable>(
   flags: OptionValues,
   usualPath: string,
   env = process.env,
+  onFault = refuse,
 ): ValuesOf<Table> {
   const path = namedConfigPath(flags, env) ?? (existsSync(usualPath) ? usualPath : undefined);
-  const file = path === undefined ? undefined : parseConfig(readTextFile(path, "config file"), path, table);
-  const values = Object.entries(table).map(([name, option]) => [
-    name,
-    option.read(fromFlags(name, flags) ?? fromEnvironment(name, option, env) ?? file?.get(name) ?? []),
-  ]);
+  // A file that was asked for by name must be there.
+  const read = (path: string) => tolerate(() => readTextFile(path, "config file"), existsSync(path) ? onFault : refuse);
+  const file = path === undefined ? undefined : parseConfig(read(path) ?? "", path, table, onFault);
+  const values = Object.entries(table).map(([name, option]) => {
+    const stronger = fromFlags(name, flags) ?? fromEnvironment(name, option, env);
+    if (stronger) return [name, option.read(stronger)];
+    return [name, tolerate(() => option.read(file?.get(name) ?? []), onFault, name) ?? option.read([])];
+  });
   return Object.fromEntries(values);
+}
+
+function tolerate<T>(read: () => T, onFault: OnFault, option?: string): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (!(error instanceof UsageError)) throw error;
+    onFault(error, option);
+    return undefined;
+  }
 }
 
 function given(texts: unknown[], where: string): Given[] {

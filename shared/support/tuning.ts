@@ -1,6 +1,7 @@
 import { DEFAULT_LIMITS } from "../transport/limits.ts";
 import { type FecSetting, MAX_FEC_INTERVAL, PROTECT_SETTINGS, type ProtectSetting } from "../wire/settings.ts";
 import { UsageError } from "./errors.ts";
+import { didYouMean } from "./spelling.ts";
 import { parseSize } from "./units.ts";
 
 const MIN_FEC_INTERVAL = 2;
@@ -11,13 +12,15 @@ export function parseFec(text: string): FecSetting {
   const word = text.trim().toLowerCase();
   if (word === "auto" || word === "off") return word;
   if (/^\d+$/.test(word) && Number(word) >= MIN_FEC_INTERVAL && Number(word) <= MAX_FEC_INTERVAL) return Number(word);
-  throw new UsageError(`"${text}" is not auto, off or a number from ${MIN_FEC_INTERVAL} to ${MAX_FEC_INTERVAL}`);
+  throw new UsageError(
+    `"${text}" is not auto, off or a number from ${MIN_FEC_INTERVAL} to ${MAX_FEC_INTERVAL}${didYouMean(word, ["auto", "off"])}`,
+  );
 }
 
 export function parseProtect(text: string): ProtectSetting {
   const setting = PROTECT_SETTINGS.find((known) => known === text.trim().toLowerCase());
   if (setting) return setting;
-  throw new UsageError(`"${text}" is not auto, off or always`);
+  throw new UsageError(`"${text}" is not auto, off or always${didYouMean(text, PROTECT_SETTINGS)}`);
 }
 
 /** Bytes, or 0 for `auto`. */
