@@ -49,6 +49,7 @@ export class Resequencer {
     if (follows === undefined) {
       this.deliver(datagram);
       this.passFrom(this.pass(number));
+      this.advance(now);
       return;
     }
     const held = { number, follows, datagram, dueAt: now + MAX_ORDER_WAIT_MS };
