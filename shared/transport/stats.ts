@@ -16,6 +16,8 @@ export class PathCounters {
   sentPackets = 0;
   receivedPackets = 0;
   lostPackets = 0;
+  /** Gaps in the peer's packet numbers. A late packet takes one back. Only the local proxy counts them. */
+  missingPackets = 0;
   failovers = 0;
   migrations = 0;
 }

@@ -131,6 +131,7 @@ function addTo(sum: PathCounters, part: PathCounters): PathCounters {
   sum.sentPackets += part.sentPackets;
   sum.receivedPackets += part.receivedPackets;
   sum.lostPackets += part.lostPackets;
+  sum.missingPackets += part.missingPackets;
   sum.failovers += part.failovers;
   sum.migrations += part.migrations;
   return sum;

@@ -1,6 +1,6 @@
 import { now } from "../../../shared/net/clock.ts";
 import type { SocketRoute } from "../../../shared/net/socket-route.ts";
-import type { PathSnapshot, PathState } from "../../../shared/transport/stats.ts";
+import type { PathCounters, PathSnapshot, PathState } from "../../../shared/transport/stats.ts";
 import type { Tunnel } from "../../../shared/transport/tunnel.ts";
 import { packetNumberOf, pathIdOf } from "../../../shared/wire/header.ts";
 import { Arrivals } from "../carriers/arrivals.ts";
@@ -18,6 +18,7 @@ export class TunnelPath {
   state: PathState = "probing";
   /** For what this end sends. */
   tooNarrow = false;
+  private readonly counters: PathCounters | undefined;
   private readonly stopCounting: (() => void) | undefined;
 
   constructor(
@@ -31,8 +32,8 @@ export class TunnelPath {
     this.id = tunnel.addPath(route, link.config, now());
     this.carrier = route.carrier;
     this.overheadBytes = route.overheadBytes;
-    const counters = this.snapshot()?.counters;
-    this.stopCounting = counters && link.count(counters);
+    this.counters = this.snapshot()?.counters;
+    this.stopCounting = this.counters && link.count(this.counters);
   }
 
   get answers(): boolean {
@@ -52,6 +53,7 @@ export class TunnelPath {
   onArrived(packet: Uint8Array): void {
     if (pathIdOf(packet) !== this.id) return;
     this.arrivals.add(packetNumberOf(packet, this.arrivals.nextNumber ?? 0), packet.length);
+    if (this.counters) this.counters.missingPackets = this.arrivals.missingPackets;
   }
 
   /** The path keeps what it has measured, and asks for an answer at once. */
