@@ -104,9 +104,13 @@ export function isTruncated(answer: Buffer): boolean {
   return (answer.readUInt16BE(2) & Flag.truncated) !== 0;
 }
 
+export function rcodeOf(answer: Buffer): number {
+  return answer.readUInt16BE(2) & Flag.rcode;
+}
+
 /** Whether the answer speaks of the name. If not, another name server may do better. */
 export function isConclusive(answer: Buffer): boolean {
-  const rcode = answer.readUInt16BE(2) & Flag.rcode;
+  const rcode = rcodeOf(answer);
   return rcode === Rcode.none || rcode === Rcode.nameError;
 }
 

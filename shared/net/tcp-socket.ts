@@ -53,7 +53,7 @@ export function whenConnected(socket: Socket, listener: () => void): void {
 }
 
 /** Node has no public way to a socket's descriptor. -1, which every call refuses, if this one stops working. */
-function descriptorOf(socket: Socket): number {
+export function descriptorOf(socket: Socket): number {
   const fd: unknown = Reflect.get(socket, "_handle")?.fd;
   return typeof fd === "number" ? fd : -1;
 }
