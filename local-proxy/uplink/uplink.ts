@@ -49,6 +49,13 @@ export interface UplinkOptions {
   listInterfaces?: () => InterfaceList;
 }
 
+export interface TunnelTerms {
+  key: Uint8Array;
+  server: ServerName;
+  names: NameSources;
+  tunnel: Pick<UplinkOptions, "settings" | "limits" | "resources">;
+}
+
 /**
  * The local proxy's way to the remote one: it keeps a tunnel up over whatever links there are. Events only note what
  * happened and wake it. All deciding is in `review`, which sets one alarm.
@@ -108,6 +115,13 @@ export class Uplink {
   /** Undefined while there is no tunnel. */
   get serverFeatures(): Features | undefined {
     return this.live && this.features;
+  }
+
+  /** What another tunnel to the same server needs. Undefined while there is no first one. */
+  get terms(): TunnelTerms | undefined {
+    const { live, settings, names } = this;
+    const { key, limits, resources } = this.options;
+    return live && { key, server: live.server, names, tunnel: { settings, limits, resources } };
   }
 
   /** Tells whenever the links or the tunnel may have changed, until the returned function is called. */
