@@ -20,7 +20,7 @@ function collect(value: string, earlier: string[] = []): string[] {
 export function register(program: Command): void {
   program
     .command("compare")
-    .description("find the scheduler that suits your links, in the simulator")
+    .description("pick a scheduler for your links, and see what bonding them gains, in the simulator")
     .argument("[scenario...]", "built-in scenarios")
     .option("--list", "list the built-in scenarios")
     .option("--link <link>", "one of your own links, such as 50mbit,20ms,loss=1% (repeatable)", collect)
@@ -38,7 +38,7 @@ export function register(program: Command): void {
     .option("--duration <time>", "of each run, in virtual time (default: 12s, or a few downloads or pages)")
     .option("--deadline <time>", "for a stream's messages (default: 150ms), or a call's round trips (300ms)")
     .option("--upload", "send the payload up, not down")
-    .option("--runs <count>", "for each scheduler", "9")
+    .option("--runs <count>", "for each scheduler; it takes 6 to unseat the default", "9")
     .option("--seed <number>", "of the first run", "1")
     .option("--threads <count>", "to run on (default: one a core, up to 8)")
     .option("--json", "print JSON in place of tables")

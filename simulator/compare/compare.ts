@@ -4,7 +4,7 @@ import { dirname } from "node:path";
 import { describeError, inContext, UserError } from "../../shared/support/errors.ts";
 import { parseInteger } from "../../shared/support/units.ts";
 import { CATALOGUE } from "./catalogue.ts";
-import { type CompareFlags, makePlan } from "./plan.ts";
+import { type CompareFlags, makePlan, withReferences } from "./plan.ts";
 import { runTrials } from "./pool.ts";
 import { showProgress } from "./progress.ts";
 import { formatHtml } from "./report/html.ts";
@@ -26,14 +26,14 @@ const MAX_DEFAULT_THREADS = 8;
 export async function compare(scenarioNames: readonly string[], options: CompareOptions): Promise<void> {
   if (options.list) return console.log(formatCatalogue(CATALOGUE));
   const { html, threads = String(Math.min(availableParallelism(), MAX_DEFAULT_THREADS)) } = options;
-  const plan = makePlan(scenarioNames, options);
+  const plan = withReferences(makePlan(scenarioNames, options));
   const threadCount = inContext("--threads", () => parseInteger(threads, 1, 256));
   // Better to hear of a wrong folder now than after the runs.
   if (html !== undefined) writingReport(html, () => accessSync(dirname(html), constants.W_OK));
 
   const trials = trialsOf(plan);
   const comparison = summarise(plan, await runTrials(trials, threadCount, showProgress(trials.length, process.stderr)));
-  console.log(options.json ? formatJson(comparison) : formatText(comparison));
+  console.log(options.json ? formatJson(comparison) : formatText(comparison, process.stdout.columns || Infinity));
   if (html !== undefined) {
     writingReport(html, () =>
       writeFileSync(html, formatHtml(comparison, ["plait", ...process.argv.slice(2)].join(" "))),

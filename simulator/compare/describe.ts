@@ -16,7 +16,12 @@ function list(...parts: (string | false | undefined)[]): string {
 /** The name of each link, which may be outside text, and what it is like. */
 export function describeLinks({ links, draw }: Scenario): [name: string, description: string][] {
   const lead = draw ? "drawn anew for each run, such as " : "";
-  return links.map((link, index) => [printable(link.name ?? `link ${index + 1}`), lead + describeLink(link)]);
+  return links.map((link, index) => {
+    // Two links may replay one trace file.
+    const isShared = links.some((other, at) => at !== index && other.name === link.name);
+    const name = link.name === undefined || isShared ? `${link.name ?? "link"} ${index + 1}` : link.name;
+    return [printable(name), lead + describeLink(link)];
+  });
 }
 
 function describeLink(link: LinkSpec): string {

@@ -9,6 +9,7 @@ import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import type { Scenario } from "../scenario.ts";
 import { isCall, type Workload } from "../workloads/workload.ts";
 import { CATALOGUE } from "./catalogue.ts";
+import { describeLinks } from "./describe.ts";
 import { parseLink } from "./link-option.ts";
 import { PRESENTATIONS } from "./workloads.ts";
 
@@ -30,9 +31,11 @@ export interface CompareFlags {
 }
 
 /** A scheduler, and the settings in which it differs from its rivals. */
-interface Contender {
+export interface Contender {
   label: string;
   settings: Partial<Settings>;
+  /** The index of the only link that it may use. */
+  link?: number;
 }
 
 /** One table of results. */
@@ -43,6 +46,8 @@ export interface Contest {
   settings: Settings;
   overrides: Partial<Settings>;
   contenders: Contender[];
+  /** Run on the same seeds, to measure the contenders by, and not ranked. */
+  references?: Contender[];
 }
 
 export interface Plan {
@@ -79,6 +84,21 @@ export function makePlan(scenarioNames: readonly string[], flags: CompareFlags):
     runs: inContext("--runs", () => parseInteger(flags.runs, 1, MAX_RUNS)),
     seed: inContext("--seed", () => parseInteger(flags.seed, 0, 2 ** 32)),
   };
+}
+
+/** Adds what a pick is measured by: the default scheduler if it is not a contender, and each of several links alone. */
+export function withReferences(plan: Plan): Plan {
+  const usual = parseContender(DEFAULT_SETTINGS.scheduler);
+  const contests = plan.contests.map((contest) => {
+    const alone = describeLinks(contest.scenario).map(([name], link) => ({ ...usual, label: `${name} alone`, link }));
+    const competes = contest.contenders.some(isDefault);
+    return { ...contest, references: [...(competes ? [] : [usual]), ...(alone.length > 1 ? alone : [])] };
+  });
+  return { ...plan, contests };
+}
+
+export function isDefault({ label }: { label: string }): boolean {
+  return label === DEFAULT_SETTINGS.scheduler;
 }
 
 /** A flag may be repeated, or hold a list. An empty one is kept, to be refused as an unknown name. */

@@ -1,15 +1,14 @@
 /** From a plan to its trials, and from their outcomes to ranked results. */
 import { drawScenario } from "../scenario.ts";
 import { type Estimate, estimateMedian, quantiles } from "../statistics.ts";
-import type { Contest, Plan } from "./plan.ts";
+import type { Contender, Contest, Plan } from "./plan.ts";
 import { type Measured, type Outcome, QUANTILE_STEPS, type Trial } from "./trial.ts";
 import { type Presentation, presentationOf, type TrialFigures } from "./workloads.ts";
 
 /** A difference this small is a tie, however certain it is. */
 const TIE_SHARE = 0.005;
 
-interface Summary {
-  label: string;
+export interface Summary extends Contender {
   /** The figures of each run, in the order of the seeds. */
   runs: TrialFigures[];
   /** One for each column of the presentation. */
@@ -21,10 +20,16 @@ interface Summary {
 }
 
 export interface Standing extends Summary {
-  /** By what share its first figure differs from that of the best, on the same seed; for a percentage, by what difference. */
+  /** To the best, as `gapBetween` gives it. */
   gap: Estimate;
   /** "tied": these runs do not show it to be worse than the best. */
   rank: "best" | "tied" | "behind";
+}
+
+export interface Failure extends Contender {
+  failedRuns: number;
+  /** The first. */
+  failure: string;
 }
 
 export interface Standings {
@@ -33,7 +38,9 @@ export interface Standings {
   /** Best first. */
   standings: Standing[];
   /** A contender that failed in any run is not ranked: leaving those runs out would flatter it. */
-  failures: { label: string; failedRuns: number; failure: string }[];
+  failures: Failure[];
+  references: Summary[];
+  referenceFailures: Failure[];
 }
 
 export interface Comparison {
@@ -45,14 +52,15 @@ export interface Comparison {
 }
 
 export function trialsOf({ contests, runs, seed }: Plan): Trial[] {
-  return contests.flatMap(({ scenario, workload, settings, overrides, contenders }) => {
+  return contests.flatMap(({ scenario, workload, settings, overrides, contenders, references = [] }) => {
     const draws = Array.from({ length: runs }, (_, run) => drawScenario(scenario, seed + run));
-    return contenders.flatMap((contender) =>
+    return [...contenders, ...references].flatMap((contender) =>
       draws.map(({ links, events, settings: drawn }, run) => ({
         network: { links, events },
         workload,
         settings: { ...settings, ...drawn, ...overrides, ...contender.settings },
         seed: seed + run,
+        links: contender.link === undefined ? undefined : [contender.link],
       })),
     );
   });
@@ -63,25 +71,37 @@ export function summarise({ contests, runs, seed }: Plan, outcomes: readonly Out
   const rest = [...outcomes];
   const tables = contests.map((contest) => {
     const presentation = presentationOf(contest.workload);
-    const summaries: Summary[] = [];
-    const failures: Standings["failures"] = [];
-    for (const { label } of contest.contenders) {
-      const own = rest.splice(0, runs);
-      const failed = own.filter((outcome) => "failure" in outcome);
-      const measured = own.filter((outcome) => "figures" in outcome);
-      if (failed.length > 0) failures.push({ label, failedRuns: failed.length, failure: failed[0].failure });
-      else summaries.push(summaryOf(label, measured, presentation));
-    }
-    return { contest, presentation, standings: rank(summaries, presentation), failures };
+    const [summaries, failures] = gather(contest.contenders, rest, runs, presentation);
+    const [references, referenceFailures] = gather(contest.references ?? [], rest, runs, presentation);
+    return { contest, presentation, standings: rank(summaries, presentation), failures, references, referenceFailures };
   });
   return { runs, seed, confidence: estimateMedian(new Array(runs).fill(0)).confidence, tables };
 }
 
-function summaryOf(label: string, runs: readonly Measured[], { columns }: Presentation): Summary {
+/** Takes each contender's runs from the front of `outcomes`. */
+function gather(
+  contenders: readonly Contender[],
+  outcomes: Outcome[],
+  runs: number,
+  presentation: Presentation,
+): [Summary[], Failure[]] {
+  const summaries: Summary[] = [];
+  const failures: Failure[] = [];
+  for (const contender of contenders) {
+    const own = outcomes.splice(0, runs);
+    const failed = own.filter((outcome) => "failure" in outcome);
+    const measured = own.filter((outcome) => "figures" in outcome);
+    if (failed.length > 0) failures.push({ ...contender, failedRuns: failed.length, failure: failed[0].failure });
+    else summaries.push(summaryOf(contender, measured, presentation));
+  }
+  return [summaries, failures];
+}
+
+function summaryOf(contender: Contender, runs: readonly Measured[], { columns }: Presentation): Summary {
   const score = ({ figures }: Measured): number => figures[columns[0].figure] ?? NaN;
   const delaysMs = runs.flatMap((run) => run.delaysMs);
   return {
-    label,
+    ...contender,
     runs: runs.map(({ figures }) => figures),
     estimates: columns.map(({ figure }) => estimateMedian(runs.map(({ figures }) => figures[figure] ?? NaN))),
     delaysMs: quantiles(delaysMs, QUANTILE_STEPS),
@@ -89,29 +109,44 @@ function summaryOf(label: string, runs: readonly Measured[], { columns }: Presen
   };
 }
 
-/** Runs are compared seed by seed, which cancels the luck that all contenders shared, such as the links drawn. */
-function rank(summaries: readonly Summary[], { columns, higherIsBetter, ranksPercent }: Presentation): Standing[] {
+export function bestFirst(summaries: readonly Summary[], { higherIsBetter, ranksPercent }: Presentation): Summary[] {
   const sign = higherIsBetter ? -1 : 1;
-  const scores = ({ runs }: Summary): number[] => runs.map((figures) => figures[columns[0].figure] ?? NaN);
   const lead = (a: Summary, b: Summary, column: number): number =>
     a.estimates[column].median - b.estimates[column].median;
-  const ordered = summaries.toSorted((a, b) => sign * lead(a, b, 0) || (ranksPercent ? lead(a, b, 1) : 0));
-  const gapOf = (score: number, best: number): number => (ranksPercent ? (score - best) / 100 : score / best - 1);
-  return ordered.map((summary, place) => {
-    const best = scores(ordered[0]);
-    const gap = estimateMedian(
-      scores(summary).map((score, run) => (score === best[run] ? 0 : gapOf(score, best[run]))),
-    );
-    const isBehind = higherIsBetter ? gap.high < -TIE_SHARE : gap.low > TIE_SHARE;
+  return summaries.toSorted((a, b) => sign * lead(a, b, 0) || (ranksPercent ? lead(a, b, 1) : 0));
+}
+
+/** Runs are compared seed by seed, which cancels the luck that all contenders shared, such as the links drawn. */
+export function estimatePaired(
+  own: Summary,
+  base: Summary,
+  figure: keyof TrialFigures,
+  differ: (own: number, base: number) => number,
+): Estimate {
+  return estimateMedian(
+    own.runs.map((figures, run) => {
+      const [value, baseValue] = [figures[figure] ?? NaN, base.runs[run][figure] ?? NaN];
+      return value === baseValue ? 0 : differ(value, baseValue);
+    }),
+  );
+}
+
+/** By what share the first figure differs from that of `base`; for a percentage, by what difference. */
+export function gapBetween(own: Summary, base: Summary, { columns, ranksPercent }: Presentation): Estimate {
+  return estimatePaired(own, base, columns[0].figure, (a, b) => (ranksPercent ? (a - b) / 100 : a / b - 1));
+}
+
+function rank(summaries: readonly Summary[], presentation: Presentation): Standing[] {
+  return bestFirst(summaries, presentation).map((summary, place, [best]) => {
+    const gap = gapBetween(summary, best, presentation);
+    const isBehind = presentation.higherIsBetter ? gap.high < -TIE_SHARE : gap.low > TIE_SHARE;
     return { ...summary, gap, rank: place === 0 ? "best" : isBehind ? "behind" : "tied" };
   });
 }
 
-export function describeVerdict({ standings }: Standings): string {
-  if (standings.length < 2) return "";
-  const tied = standings.filter((standing) => standing.rank === "tied").map(({ label }) => label);
-  const doubt = tied.length > 0 ? `, but these runs do not tell it from ${tied.join(", ")}` : "";
-  return `${standings[0].label} did best${doubt}.`;
+/** All that has figures: the ranked, and then the references. */
+export function rowsOf({ standings, references }: Standings): (Standing | Summary)[] {
+  return [...standings, ...references];
 }
 
 export function describeMethod({ runs, seed, confidence }: Comparison): string {

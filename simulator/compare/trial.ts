@@ -15,6 +15,8 @@ export interface Trial {
   workload: Workload;
   settings: Settings;
   seed: number;
+  /** Indexes of the links that the tunnel uses. Default: all. */
+  links?: number[];
 }
 
 export interface Measured {
@@ -26,9 +28,9 @@ export interface Measured {
 
 export type Outcome = Measured | { failure: string };
 
-export function runTrial({ network, workload, settings, seed }: Trial): Outcome {
+export function runTrial({ network, workload, settings, seed, links }: Trial): Outcome {
   try {
-    const { figures, samplesMs, reorderMs, goodputMbps } = simulate(network, { workload, settings, seed });
+    const { figures, samplesMs, reorderMs, goodputMbps } = simulate(network, { workload, settings, seed, links });
     const all = { ...figures, reorderMs: reorderMs.length > 0 ? mean(reorderMs) : 0 };
     if (presentationOf(workload).columns.some(({ figure }) => all[figure] === undefined)) {
       return { failure: `seed ${seed}: nothing arrived in time to be measured. Try a longer --duration` };

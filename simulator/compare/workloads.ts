@@ -7,7 +7,7 @@ export interface TrialFigures extends Figures {
   reorderMs?: number;
 }
 
-interface Column {
+export interface Column {
   figure: keyof TrialFigures;
   title: string;
   format(value: number): string;
@@ -32,8 +32,8 @@ const percent = (figure: keyof TrialFigures, title: string): Column => ({
   title,
   format: (share) => `${(share * 100).toFixed(1)}%`,
 });
-const GOODPUT: Column = { figure: "mbps", title: "goodput", format: (mbps) => formatRate((mbps * 1e6) / 8) };
-const WIRE: Column = { figure: "wire", title: "data used", format: (ratio) => `${ratio.toFixed(2)}×` };
+export const GOODPUT: Column = { figure: "mbps", title: "goodput", format: (mbps) => formatRate((mbps * 1e6) / 8) };
+export const WIRE: Column = { figure: "wire", title: "data used", format: (ratio) => `${ratio.toFixed(2)}×` };
 const REORDER = time("reorderMs", "reordering");
 const SHARE = percent("share", "of capacity");
 const LATE: Column = { figure: "latePercent", title: "late", format: (late) => `${late.toFixed(1)}%` };

@@ -59,7 +59,7 @@ test("schedulers are ranked seed by seed, and one that ever failed is not ranked
   const text = formatText(comparison);
   expect(text).toMatch(/edpf +31.5 Mbit\/s +9–54 Mbit\/s +-10% /);
   expect(text).toContain("min-rtt failed 1× (seed 6: stalled)");
-  expect(text).toContain("ecf did best, but these runs do not tell it from blest.");
+  expect(text).toMatch(/ecf .*\n +blest .* tied, -2.1% /);
 });
 
 test("calls are ranked in points, since the best may have none late, and by their delay where they tie", () => {
@@ -71,9 +71,11 @@ test("calls are ranked in points, since the best may have none late, and by thei
 
 test("it shows progress, and then a table in which using both links beats sending everything twice", async () => {
   const { status, stdout, stderr } = await compare(...SHORT, "--workload=bulk", "--scheduler=redundant,s-edpf");
-  expect([status, stderr]).toEqual([0, expect.stringContaining("4 of 4 runs")]);
+  expect([status, stderr]).toEqual([0, expect.stringContaining("8 of 8 runs")]);
   expect(stdout).toContain("link 1: 3 Mbit/s, 10 ms each way, 1% loss");
-  expect(stdout).toMatch(/\n +s-edpf +5\.\d+ Mbit\/s .*\n +redundant +[23][.\d]* Mbit\/s .*\n +s-edpf did best\./);
+  expect(stdout).toMatch(/^Keep the default, s-edpf\./);
+  expect(stdout).toMatch(/\n\* s-edpf \(default\) +5\.\d+ Mbit\/s .*\n +redundant +[23][.\d]* Mbit\/s /);
+  expect(stdout).toMatch(/\n +link 1 alone +2\.\d+ Mbit\/s .*\n +link 2 alone +2\.\d+ Mbit\/s /);
 });
 
 test("the JSON depends on the seed, and not on the threads", async () => {
@@ -108,6 +110,28 @@ test("the report stands alone, has both charts for every workload, and keeps a f
   expect(html.match(/<polyline [^>]*points="\d/g)).toHaveLength(8 * 2 * 2);
   expect(html).toContain("&#60;img src=x&#62;.trace");
   expect(html).not.toMatch(/<img|<script|<link|https?:|url\(|NaN|undefined|Infinity/);
+});
+
+test("a link that is dead fails alone, which is no failure of the comparison", async () => {
+  const links = ["--link=1mbit,9ms", "--link=1mbit,9ms,loss=100%"];
+  const { status, stdout } = await compare(
+    ...links,
+    "--scheduler=ecf",
+    "--workload=bulk",
+    "--duration=2s",
+    "--runs=1",
+    "--json",
+  );
+  expect(status).toBe(0);
+  expect(JSON.parse(stdout).comparisons[0]).toMatchObject({
+    results: [{ scheduler: "ecf", rank: "best", default: false }],
+    failures: [],
+    unlistedDefault: { scheduler: "s-edpf", figures: { mbps: { median: expect.closeTo(0.9, 0) } } },
+    alone: [
+      { link: 0, name: "link 1", figures: { mbps: { median: expect.closeTo(0.9, 0) } } },
+      { link: 1, name: "link 2", failedRuns: 1, failure: expect.stringContaining("never carried") },
+    ],
+  });
 });
 
 test("links that carry nothing give a failure, not a figure", async () => {

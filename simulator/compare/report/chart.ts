@@ -3,6 +3,7 @@
 export interface Series {
   /** Goes into a class name, `s0`, `s1` and so on. */
   index: number;
+  isDashed: boolean;
   /** Already escaped. */
   title: string;
   points: readonly (readonly [x: number, y: number])[];
@@ -16,7 +17,7 @@ export interface Axis {
 }
 
 const [WIDTH, HEIGHT] = [520, 280];
-const MARGIN = { left: 44, right: 24, top: 10, bottom: 28 };
+const MARGIN = { left: 56, right: 32, top: 12, bottom: 30 };
 const WANTED_TICKS = 7;
 
 export function linearAxis(most: number, label: Axis["label"]): Axis {
@@ -45,9 +46,9 @@ export function lineChart(name: string, series: readonly Series[], across: Axis,
   const x = (value: number): string => (left + across.place(value) * (right - left)).toFixed(1);
   const y = (value: number): string => (bottom - upward.place(value) * (bottom - top)).toFixed(1);
   const columns = across.ticks.map(
-    (tick) =>
+    (tick, index) =>
       `<path d="M${x(tick)} ${top}V${bottom}"/>` +
-      `<text x="${x(tick)}" y="${bottom + 18}" text-anchor="middle">${across.label(tick)}</text>`,
+      `<text${index % 2 ? ' class="minor"' : ""} x="${x(tick)}" y="${bottom + 22}" text-anchor="middle">${across.label(tick)}</text>`,
   );
   const rows = upward.ticks.map(
     (tick) =>
@@ -55,9 +56,9 @@ export function lineChart(name: string, series: readonly Series[], across: Axis,
       `<text x="${left - 8}" y="${y(tick)}" dy="4" text-anchor="end">${upward.label(tick)}</text>`,
   );
   // The first series is drawn last, on top.
-  const lines = series.toReversed().map(({ index, title, points }) => {
+  const lines = series.toReversed().map(({ index, isDashed, title, points }) => {
     const coordinates = points.map((point) => `${x(point[0])},${y(point[1])}`).join(" ");
-    return `<polyline class="s${index}" points="${coordinates}"><title>${title}</title></polyline>`;
+    return `<polyline class="s${index}${isDashed ? " dashed" : ""}" points="${coordinates}"><title>${title}</title></polyline>`;
   });
   return `<svg viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="${name}">
 <g class="grid">${columns.join("")}${rows.join("")}</g>${lines.join("\n")}</svg>`;

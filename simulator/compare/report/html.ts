@@ -3,14 +3,15 @@ import { formatDuration } from "../../../shared/support/units.ts";
 import { mean, percentile } from "../../statistics.ts";
 import { GOODPUT_STEP_MS } from "../../workloads/job.ts";
 import { describeLinks, describeSettings, describeWorkload } from "../describe.ts";
-import type { Contest } from "../plan.ts";
-import { type Comparison, describeMethod, describeVerdict, type Standing, type Standings } from "../standings.ts";
+import { choose } from "../pick.ts";
+import { type Contest, isDefault } from "../plan.ts";
+import { type Comparison, describeMethod, rowsOf, type Standings, type Summary } from "../standings.ts";
 import { formatNumber } from "../workloads.ts";
+import { type Advice, adviceOf } from "./advice.ts";
+import { describeFailures, formatAgainstBest, formatInterval } from "./cells.ts";
 import { type Axis, linearAxis, lineChart, logAxis, type Series } from "./chart.ts";
 import { styleSheet } from "./style.ts";
-import { formatGap, formatInterval } from "./text.ts";
 
-const TICKED_AT_FIRST = 3;
 const MAX_GOODPUT_POINTS = 120;
 /** A gap that fills frees much at once, and such spikes would hide the level. */
 const SMOOTHING_POINTS = 5;
@@ -24,11 +25,13 @@ function escaped(text: string): string {
 /** `command` is shown, so that a reader can repeat the comparison. */
 export function formatHtml(comparison: Comparison, command: string): string {
   const { tables } = comparison;
-  // A scheduler keeps its colour from one table to the next.
-  const labels = [...new Set(tables.flatMap(({ standings }) => standings.map(({ label }) => label)))];
+  const choice = choose(comparison);
+  const advice = adviceOf(comparison, choice);
+  // A scheduler keeps its colour from one table to the next. The first colours are the least alike.
+  const labels = [...new Set(tickedFirst(tables.flatMap(rowsOf), choice?.label).map(({ label }) => label))];
   const body = tables.map((table, index) => {
     const isNew = table.contest.scenario !== tables[index - 1]?.contest.scenario;
-    return (isNew ? heading(table.contest) : "") + section(table, labels);
+    return (isNew ? heading(table.contest) : "") + section(table, labels, choice?.label);
   });
   return `<!doctype html>
 <html lang="en">
@@ -37,14 +40,32 @@ export function formatHtml(comparison: Comparison, command: string): string {
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>plait compare</title>
 <style>${styleSheet(labels.length)}</style>
-<h1>Which scheduler suits these links?</h1>
-<p>${describeMethod(comparison)} Tick a scheduler, or point at it, to see it in the charts.</p>
+${lead(advice, describeMethod(comparison))}
 ${body.join("\n")}
 <footer><code>${escaped(command)}</code>
+A link alone is plait with the default scheduler on only that link.
 Data used counts IP bytes in both directions for each byte of payload.
 Reordering is the mean time that payload waited at the receiver for what came before it.</footer>
 </html>
 `;
+}
+
+function lead({ headline, reasons, steps, results, rule }: Advice, method: string): string {
+  // A word has a span of its own, or a flag would break at its hyphens.
+  const ways = steps.map(
+    ({ when, lines }) =>
+      `<div><dt>${when}</dt><dd><code>${escaped(lines.join("\n")).replace(/\S+/g, "<span>$&</span>")}</code></dd></div>`,
+  );
+  const cards = results.map(
+    ({ subject, figure, bonding }) =>
+      `<div><dt>${escaped(subject)}</dt><dd><b>${figure}</b></dd>` +
+      `${bonding ? `<dd class="${bonding.verdict}">${escaped(bonding.text).replace(/(?<=\([\d.]+) /, "&nbsp;")}</dd>` : ""}</div>`,
+  );
+  const lists = [ways, cards].filter((items) => items.length > 0).map((items) => `<dl>${items.join("")}</dl>`);
+  return `<header><h1>${escaped(headline)}</h1>
+${reasons.map((reason) => `<p>${escaped(reason)}</p>`).join("")}
+${lists.join("\n")}
+<p class="rule">${method} ${rule}</p></header>`;
 }
 
 function heading({ scenario, settings }: Contest): string {
@@ -53,71 +74,83 @@ function heading({ scenario, settings }: Contest): string {
   return `<h2>${escaped(scenario.name)}</h2><p>${escaped(about)}</p><ul>${links.join("")}</ul>`;
 }
 
-function section(table: Standings, labels: readonly string[]): string {
-  const failures = table.failures.map(
-    ({ label, failedRuns, failure }) =>
-      `<p class="failure">${escaped(`${label} failed ${failedRuns}× (${failure})`)}</p>`,
-  );
-  const seriesOf = (points: (standing: Standing) => Series["points"]): Series[] =>
-    table.standings.map((standing) => ({
-      index: labels.indexOf(standing.label),
-      title: escaped(standing.label),
-      points: points(standing),
+function section(table: Standings, labels: readonly string[], pick?: string): string {
+  const { presentation, contest } = table;
+  const failures = describeFailures(table).map((failure) => `<p class="failure">${escaped(failure)}</p>`);
+  const seriesOf: SeriesOf = (points) =>
+    tickedFirst(rowsOf(table), pick).map((row) => ({
+      index: labels.indexOf(row.label),
+      isDashed: row.link !== undefined,
+      title: escaped(row.label),
+      points: points(row),
     }));
-  const results = (): string => `<div class="scroll">${resultTable(table, labels)}</div>
+  const better = presentation.higherIsBetter ? "longer" : "shorter";
+  const results =
+    (): string => `<p>Bars show ${presentation.columns[0].title}: ${better} is better. Tick a row for more.</p>
+<div class="scroll">${resultTable(table, labels, pick)}</div>
 <div class="charts">${delayChart(table, seriesOf)}${goodputChart(table, seriesOf)}</div>`;
   return `<section>
-<h3>${table.presentation.name} <span>${describeWorkload(table.contest.workload)}</span></h3>
-<p class="verdict">${escaped(describeVerdict(table))}</p>${failures.join("")}
-${table.standings.length > 0 ? results() : ""}
+<h3>${presentation.name} <span>${describeWorkload(contest.workload)}</span></h3>${failures.join("")}
+${rowsOf(table).length > 0 ? results() : ""}
 </section>`;
 }
 
-function resultTable({ standings, presentation }: Standings, labels: readonly string[]): string {
-  const [first, ...others] = presentation.columns;
-  const most = Math.max(...standings.map(({ estimates }) => estimates[0].high)) || 1;
-  const percent = (value: number): string => `${((100 * value) / most).toFixed(1)}%`;
-  const rows = standings.map((standing, place) => {
-    const { label, rank } = standing;
-    const [{ median, low, high }, ...rest] = standing.estimates;
-    const mark = rank === "behind" || standings.length === 1 ? "" : `<mark class="${rank}">${rank}</mark>`;
-    const cells = others.map(({ format }, index) => {
-      const estimate = rest[index];
-      return `<td title="${formatInterval(format, estimate.low, estimate.high)}">${format(estimate.median)}</td>`;
-    });
-    return `<tr class="s${labels.indexOf(label)}">
-<td><label><input type="checkbox"${place < TICKED_AT_FIRST ? " checked" : ""}>${escaped(label)}</label>${mark}</td>
-<td><b>${first.format(median)}</b></td><td><small>${formatInterval(first.format, low, high)}</small></td>
-<td class="plot"><div><i style="width:${percent(median)}"></i>
-<u style="left:${percent(low)};width:${percent(high - low)}"></u></div></td>
-<td>${formatGap(standing, presentation)}</td>${cells.join("")}</tr>`;
-  });
-  const better = `${presentation.higherIsBetter ? "longer" : "shorter"} is better`;
-  const titles = ["scheduler", first.title, "interval", better, "against best", ...others.map(({ title }) => title)];
-  return `<table><thead><tr>${titles.map((title) => `<th>${title}</th>`).join("")}</tr></thead>
-<tbody>${rows.join("\n")}</tbody></table>`;
+function isTicked(row: Summary, pick?: string): boolean {
+  return row.label === pick || isDefault(row) || row.link !== undefined;
 }
 
-type SeriesOf = (points: (standing: Standing) => Series["points"]) => Series[];
+function tickedFirst(rows: readonly Summary[], pick?: string): Summary[] {
+  return rows.toSorted((a, b) => Number(isTicked(b, pick)) - Number(isTicked(a, pick)));
+}
+
+/** On a narrow screen there is no header, and a cell shows its own `data-title`. */
+function resultTable(table: Standings, labels: readonly string[], pick?: string): string {
+  const [first, ...others] = table.presentation.columns;
+  const most = Math.max(...rowsOf(table).map(({ estimates }) => estimates[0].high)) || 1;
+  const percent = (value: number): string => `${((100 * value) / most).toFixed(1)}%`;
+  const rowOf = (row: Summary): string => {
+    const { label } = row;
+    const [{ median, low, high }, ...rest] = row.estimates;
+    const marks = [...(label === pick ? ["pick"] : []), ...(isDefault(row) ? ["default"] : [])];
+    const cells = others.map(({ title, format }, index) => {
+      const { median, low, high } = rest[index];
+      return `<td data-title="${title}" title="${formatInterval(format, low, high)}">${format(median)}</td>`;
+    });
+    return `<tr class="s${labels.indexOf(label)}">
+<td><label><input type="checkbox"${isTicked(row, pick) ? " checked" : ""}>${escaped(label)}
+${marks.map((mark) => `<mark class="${mark}">${mark}</mark>`).join("")}</label></td>
+<td><b>${first.format(median)}</b></td>
+<td class="plot"><div><i style="width:${percent(median)}"></i>
+<u style="left:${percent(low)};width:${percent(high - low)}"></u></div></td>
+<td data-title="interval"><small>${formatInterval(first.format, low, high)}</small></td>
+<td data-title="against best">${formatAgainstBest(row, table)}</td>${cells.join("")}</tr>`;
+  };
+  const titles = ["scheduler", first.title, "", "interval", "against best", ...others.map(({ title }) => title)];
+  const groups = [table.standings, table.references].map((rows) => `<tbody>${rows.map(rowOf).join("\n")}</tbody>`);
+  return `<table class="results"><thead><tr>${titles.map((title) => `<th>${title}</th>`).join("")}</tr></thead>
+${groups.join("")}</table>`;
+}
+
+type SeriesOf = (points: (row: Summary) => Series["points"]) => Series[];
 
 function figure(title: string, note: string, ...chart: [Series[], across: Axis, upward: Axis]): string {
   return `<figure><figcaption>${title} <small>${note}</small></figcaption>${lineChart(title, ...chart)}</figure>`;
 }
 
-function delayChart({ standings, presentation }: Standings, seriesOf: SeriesOf): string {
-  const delaysMs = standings.flatMap((standing) => standing.delaysMs);
+function delayChart(table: Standings, seriesOf: SeriesOf): string {
+  const delaysMs = rowsOf(table).flatMap((row) => row.delaysMs);
   const least = Math.max(LEAST_DELAY_MS, percentile(delaysMs, 0) || 0);
   return figure(
-    presentation.samples ?? "Reordering delay",
+    table.presentation.samples ?? "Reordering delay",
     "share that took no longer, over all runs",
-    seriesOf((standing) => standing.delaysMs.map((ms, step, all) => [ms, (100 * step) / (all.length - 1)])),
+    seriesOf((row) => row.delaysMs.map((ms, step, all) => [ms, (100 * step) / (all.length - 1)])),
     logAxis(least, Math.max(least, ...delaysMs), formatDuration),
     linearAxis(100, (share) => `${share}%`),
   );
 }
 
-function goodputChart({ standings }: Standings, seriesOf: SeriesOf): string {
-  const steps = Math.max(1, ...standings.map(({ goodputMbps }) => goodputMbps.length));
+function goodputChart(table: Standings, seriesOf: SeriesOf): string {
+  const steps = Math.max(1, ...rowsOf(table).map(({ goodputMbps }) => goodputMbps.length));
   const stride = Math.ceil(steps / MAX_GOODPUT_POINTS);
   const spanSteps = stride * SMOOTHING_POINTS;
   const series = seriesOf(({ goodputMbps }) =>

@@ -1,20 +1,41 @@
 import type { Scenario } from "../../scenario.ts";
 import { describeLinks, describeSettings, describeWorkload } from "../describe.ts";
-import { type Comparison, describeMethod, describeVerdict, type Standing, type Standings } from "../standings.ts";
-import type { Presentation } from "../workloads.ts";
+import { choose } from "../pick.ts";
+import { isDefault } from "../plan.ts";
+import { type Comparison, describeMethod, rowsOf, type Standings, type Summary } from "../standings.ts";
+import { WIRE } from "../workloads.ts";
+import { type Advice, adviceOf } from "./advice.ts";
+import { describeFailures, formatAgainstBest, formatInterval } from "./cells.ts";
+import { type TextColumn, tabulate, wrap } from "./layout.ts";
 
-export function formatText(comparison: Comparison): string {
+const NEED = { always: Infinity, data: 3, gap: 2, interval: 1, other: 0 };
+
+/** `width` is the terminal's, in characters. */
+export function formatText(comparison: Comparison, width = Infinity): string {
+  const choice = choose(comparison);
+  const advice = adviceOf(comparison, choice);
+  const prose = (text: string): string[] => wrap(text, width, text.startsWith(" ") ? "    " : "");
   const blocks = comparison.tables.flatMap((table, index, tables) => {
-    const { scenario, settings } = table.contest;
+    const { scenario, settings, workload } = table.contest;
     const heading = [
       scenario.description ? `${scenario.name}: ${scenario.description}` : scenario.name,
       ...describeLinks(scenario).map(([name, description]) => `  ${name}: ${description}`),
       `  ${describeSettings(settings)}`,
+    ].flatMap(prose);
+    const body = [
+      ...prose(`${table.presentation.name}: ${describeWorkload(workload)}`),
+      ...(rowsOf(table).length > 0 ? tabulate(columnsOf(table, comparison.runs > 1, choice?.label), width) : []),
+      ...describeFailures(table).flatMap((failure) => prose(`  ${failure}`)),
     ];
-    const body = formatTable(table, comparison.runs > 1);
     return scenario === tables[index - 1]?.contest.scenario ? [body] : [heading, body];
   });
-  return [...blocks.map((lines) => lines.join("\n")), describeMethod(comparison)].join("\n\n");
+  // By now the lead has scrolled out of sight.
+  const reminder = choice ? [`* The pick: ${choice.label}${isDefault(choice) ? ", the default" : ""}.`] : [];
+  const ending = [describeMethod(comparison), advice.rule, ...reminder].flatMap(prose);
+  return [...leadOf(advice, prose), ...blocks, ending]
+    .filter((lines) => lines.length > 0)
+    .map((lines) => lines.join("\n"))
+    .join("\n\n");
 }
 
 export function formatCatalogue(scenarios: readonly Scenario[]): string {
@@ -22,41 +43,34 @@ export function formatCatalogue(scenarios: readonly Scenario[]): string {
   return scenarios.map(({ name, description }) => `${name.padEnd(width)}  ${description}`).join("\n");
 }
 
-function formatTable(table: Standings, withIntervals: boolean): string[] {
-  const { columns, name } = table.presentation;
-  const header = ["scheduler", ...columns.map(({ title }) => title)];
-  header.splice(2, 0, ...(withIntervals ? ["interval"] : []), "against best");
-  const rows = table.standings.map((standing) => {
-    const { label, estimates } = standing;
-    const interval = formatInterval(columns[0].format, estimates[0].low, estimates[0].high);
-    const cells = [label, ...columns.map(({ format }, index) => format(estimates[index].median))];
-    cells.splice(2, 0, ...(withIntervals ? [interval] : []), formatGap(standing, table.presentation));
-    return cells;
-  });
-  const lines = [
-    ...(rows.length > 0 ? align([header, ...rows]) : []),
-    ...table.failures.map(({ label, failedRuns, failure }) => `${label} failed ${failedRuns}× (${failure})`),
-    describeVerdict(table),
+/** Commands are not wrapped, so that they can be copied. */
+function leadOf({ headline, reasons, steps, results }: Advice, prose: (text: string) => string[]): string[][] {
+  return [
+    [`${headline}.`, ...reasons].flatMap(prose),
+    steps.flatMap(({ when, lines }) => [`  ${when}:`, ...lines.map((line) => `    ${line}`)]),
+    results.flatMap(({ subject, figure, bonding }) =>
+      prose(`  ${subject} ${figure}${bonding ? `, ${bonding.text}` : ""}`),
+    ),
   ];
-  return [`${name}: ${describeWorkload(table.contest.workload)}`, ...lines.filter(Boolean).map((line) => `  ${line}`)];
 }
 
-/** Such as `610–655 ms`, or `980 ms–1.02 s`. */
-export function formatInterval(format: (value: number) => string, low: number, high: number): string {
-  const [from, to] = [format(low), format(high)];
-  const [number, unit] = from.split(" ");
-  return `${unit === to.split(" ")[1] ? number : from}–${to}`;
-}
-
-export function formatGap({ rank, gap: { median } }: Standing, { ranksPercent }: Presentation): string {
-  const percent = Math.abs(median * 100);
-  const unit = ranksPercent ? " points" : "%";
-  return rank === "best" ? "" : `${median < 0 ? "-" : "+"}${percent.toFixed(percent < 9.95 ? 1 : 0)}${unit}`;
-}
-
-function align(rows: readonly string[][]): string[] {
-  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  return rows.map((row) =>
-    row.map((cell, column) => (column === 0 ? cell.padEnd(widths[0]) : cell.padStart(widths[column]))).join("  "),
-  );
+function columnsOf(table: Standings, withIntervals: boolean, pick?: string): TextColumn[] {
+  const column = (title: string, need: number, cell: (row: Summary) => string): TextColumn => {
+    return { title, need, cells: rowsOf(table).map(cell) };
+  };
+  const { columns } = table.presentation;
+  const [first, ...others] = columns.map((figure, index) => {
+    const need = index === 0 ? NEED.always : figure === WIRE ? NEED.data : NEED.other;
+    return column(figure.title, need, ({ estimates }) => figure.format(estimates[index].median));
+  });
+  const name = (row: Summary): string =>
+    `${row.label === pick ? "*" : " "} ${row.label}${isDefault(row) ? " (default)" : ""}`;
+  const interval = ({ estimates: [{ low, high }] }: Summary): string => formatInterval(columns[0].format, low, high);
+  return [
+    column("  scheduler", NEED.always, name),
+    first,
+    ...(withIntervals ? [column("interval", NEED.interval, interval)] : []),
+    column("against best", NEED.gap, (row) => formatAgainstBest(row, table)),
+    ...others,
+  ];
 }
