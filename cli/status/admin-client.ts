@@ -10,6 +10,14 @@ import type { LocalConfig } from "../options/local.ts";
 const TIMEOUT_MS = 10_000;
 const LOOPBACK_URL = /^http:\/\/(localhost|127(\.\d+){3}|\[::1\]):/;
 
+/** As `POST /api/paths` takes it. */
+export interface PathChange {
+  enabled?: boolean;
+  role?: string;
+  limit?: string;
+  quota?: string;
+}
+
 /** Talks to the admin port of a running `plait local`. Not by `fetch`, which refuses some ports. */
 export class AdminClient {
   private readonly host: string;
@@ -31,6 +39,15 @@ export class AdminClient {
     // "It is not running" is a better message than "there is no token".
     await this.status();
     return this.call("/api/settings", { [name]: value });
+  }
+
+  async changePath(name: string, change: PathChange): Promise<Report> {
+    const { paths } = await this.status();
+    const isOld = paths.some(({ role }) => role === undefined);
+    if (isOld && Object.keys(change).some((field) => field !== "enabled")) {
+      throw new UserError(`the proxy at ${this.url} is an older plait, which can only switch paths. Restart it`);
+    }
+    return this.call("/api/paths", { name, ...change });
   }
 
   async dashboardLink(): Promise<string> {

@@ -1,12 +1,14 @@
 import { rm } from "node:fs/promises";
 import { type AdminServer, startAdminServer, urlOf } from "../../shared/metrics/admin-server.ts";
 import { registryOf } from "../../shared/metrics/family.ts";
+import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Logger } from "../../shared/support/log.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { dashboardRoutes } from "../dashboard/routes.ts";
 import type { Router, RoutingOptions } from "../routing/router.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { apiRoutes, type EmulatedLinks } from "./api.ts";
+import { Recorder } from "./history/recorder.ts";
 import { LOCAL_FAMILIES } from "./metrics.ts";
 import { pacRoute } from "./pac.ts";
 import type { DeviceReport } from "./report.ts";
@@ -19,11 +21,11 @@ export interface LocalAdminOptions {
   /** Where `plait set` finds the token. Without it the token is only in `url`. */
   stateDir?: string;
   links?: EmulatedLinks;
-  uplink: Pick<Uplink, "status" | "configure" | "setEnabled" | "subscribe">;
+  uplink: Pick<Uplink, "status" | "configure" | "setEnabled" | "adjustLink" | "subscribe" | "onReview">;
   router?: Pick<Router, "status">;
   routing?: RoutingOptions;
   device?: { status(): DeviceReport };
-  /** As bound, for the PAC file. */
+  /** As bound, for the PAC file and the status. */
   socks: Endpoint;
   log: Logger;
 }
@@ -36,7 +38,9 @@ export interface LocalAdmin extends AdminServer {
 export async function startLocalAdmin(options: LocalAdminOptions): Promise<LocalAdmin | undefined> {
   const { address, stateDir, links, uplink, router, routing, device, socks, log } = options;
   const token = newToken();
-  const reporter = new Reporter(() => ({ device: device?.status(), routing: router?.status() }));
+  const recorder = new Recorder(uplink);
+  const proxy = formatHostPort(socks);
+  const reporter = new Reporter(recorder, () => ({ proxy, device: device?.status(), routing: router?.status() }));
   const server = await startAdminServer({
     address,
     log,
@@ -47,12 +51,13 @@ export async function startLocalAdmin(options: LocalAdminOptions): Promise<Local
     },
     routes: {
       ...dashboardRoutes(),
-      ...apiRoutes({ uplink, links, reporter, token, log }),
+      ...apiRoutes({ uplink, links, reporter, recorder, token, log }),
       "GET /proxy.pac": pacRoute(socks, routing),
     },
   });
   if (!server) return undefined;
 
+  recorder.start();
   for (const link of uplink.status().links) reporter.record(link);
   const unsubscribe = uplink.subscribe((event) => reporter.record(event));
   const path = stateDir && tokenPath(stateDir, server.address.port);
@@ -64,6 +69,7 @@ export async function startLocalAdmin(options: LocalAdminOptions): Promise<Local
     url: dashboardLink(url, token),
     async close() {
       unsubscribe();
+      recorder.stop();
       // A token that stays behind opens nothing.
       if (path) await rm(path).catch(() => {});
       await server.close();

@@ -3,6 +3,8 @@ import { SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import { PROTECT_SETTINGS } from "../../shared/wire/settings.ts";
 import type { LinkEvent, LinkStatus, UplinkStatus } from "../uplink/status.ts";
+import { answeringPath } from "./history/link-meter.ts";
+import type { Recorder } from "./history/recorder.ts";
 import { type PathEvent, type PathReport, REPORT_VERSION, type Report } from "./report.ts";
 
 const MAX_EVENTS = 50;
@@ -11,15 +13,17 @@ const MAX_EVENTS = 50;
 export class Reporter {
   private readonly events: PathEvent[] = [];
 
-  constructor(private readonly mode: () => Pick<Report, "device" | "routing"> = () => ({})) {}
+  constructor(
+    private readonly recorder: Pick<Recorder, "outages" | "inboundLossRate">,
+    private readonly mode: () => Pick<Report, "proxy" | "device" | "routing"> = () => ({}),
+  ) {}
 
   record({ name, reason }: LinkEvent): void {
     const state = reason ?? "active";
     const previousState = this.events.findLast(({ path }) => path === name)?.state;
     if (state === previousState) return;
-    if (this.events.push({ uptimeMs: performance.now(), path: name, state, previousState }) > MAX_EVENTS) {
-      this.events.shift();
-    }
+    const event = { uptimeMs: performance.now(), unixMs: Date.now(), path: name, state, previousState };
+    if (this.events.push(event) > MAX_EVENTS) this.events.shift();
   }
 
   report({ connected, remote, problem, settings, counters, tunnel, links, serverLack }: UplinkStatus): Report {
@@ -35,28 +39,35 @@ export class Reporter {
       settings: { scheduler, congestion, fec: String(fec), protect },
       choices: { scheduler: SCHEDULER_NAMES, congestion: CONGESTION_NAMES, protect: PROTECT_SETTINGS },
       streams: tunnel?.streams ?? 0,
-      paths: links.map(pathReport),
+      paths: links.map((link) => this.pathReport(link)),
+      disconnections: this.recorder.outages.disconnections,
       coding: { repairsSent, repairsReceived, symbolsRebuilt, symbolsResent },
       protection: { copyBytesSent, duplicateBytesReceived, problem: serverLack },
       events: this.events,
       ...this.mode(),
     };
   }
-}
 
-function pathReport({ name, reason, detail, enabled, carrier, path, totals, quota }: LinkStatus): PathReport {
-  const answering = path?.state === "active" || path?.state === "standby" ? path : undefined;
-  return {
-    name,
-    state: reason ?? "active",
-    detail: reason && detail,
-    enabled,
-    carrier,
-    rttMs: answering?.rttMs,
-    lossRate: answering?.lossRate,
-    sentBytes: totals.sentBytes,
-    receivedBytes: totals.receivedBytes,
-    usedBytes: quota?.usedBytes ?? totals.sentBytes + totals.receivedBytes,
-    quotaBytes: quota?.bytes,
-  };
+  private pathReport(link: LinkStatus): PathReport {
+    const { name, reason, detail, enabled, role, limitBytesPerSecond, carrier, totals, quota } = link;
+    const answering = answeringPath(link);
+    return {
+      name,
+      state: reason ?? "active",
+      detail: reason && detail,
+      enabled,
+      role,
+      limitBytesPerSecond: limitBytesPerSecond || undefined,
+      carrier,
+      rttMs: answering?.rttMs,
+      lossRate: answering?.lossRate,
+      inboundLossRate: answering && this.recorder.inboundLossRate(name),
+      sentBytes: totals.sentBytes,
+      receivedBytes: totals.receivedBytes,
+      usedBytes: quota?.usedBytes ?? totals.sentBytes + totals.receivedBytes,
+      quotaBytes: quota?.bytes,
+      quotaRenewsOn: quota?.renewsOn,
+      ...this.recorder.outages.of(name),
+    };
+  }
 }

@@ -137,6 +137,10 @@ function send(response: ServerResponse, { status = 200, type, body }: Reply): vo
   response.end(body);
 }
 
+export function jsonReply(value: object): Reply {
+  return { type: "application/json", body: JSON.stringify(value) };
+}
+
 function textReply(text: string, status = 200): Reply {
   return { status, type: "text/plain; charset=utf-8", body: `${text}\n` };
 }

@@ -9,7 +9,7 @@ import { createLogger } from "../../shared/support/log.ts";
 import { DEFAULT_SETTINGS } from "../../shared/wire/settings.ts";
 import { fuzz } from "../support/fuzz.ts";
 import { atEnd, tempDir } from "../support/processes.ts";
-import { ask, scriptedUplink } from "./fixtures.ts";
+import { ask, scriptedUplink, uplinkStatus } from "./fixtures.ts";
 
 async function start(options = {}) {
   const lines = [];
@@ -82,19 +82,35 @@ test.each([
   ["/api/settings", " ".repeat(5000), 413, /4096 bytes/],
   ["/api/paths", { name: "eth9", enabled: false }, 400, /wlan0, lte0/],
   ["/api/paths", { name: "lte0", enabled: "no" }, 400, /true or false/],
+  ["/api/paths", { name: "lte0", rol: "backup" }, 400, /"role", "limit" or "quota"/],
+  ["/api/paths", { name: "lte0", enabled: false, role: "spare" }, 400, /normal, overflow, backup/],
+  ["/api/paths", { name: "lte0", role: "backup", limit: 5 }, 400, /limit: "5" is not a rate/],
+  ["/api/history?seconds=3601", undefined, 400, /seconds: .* from 1 to 3600/],
   ["/api/emulated-links", { name: "lte0", condition: "cut" }, 404, /plait demo/],
   ["/api/status", {}, 405, /GET/],
   ["/dashboard/page/../../admin/token.js", {}, 404, /no such page/],
 ])("a bad request to %s names its fault, and changes nothing (%#)", async (route, body, status, fault) => {
   const { post, uplink } = await start();
   expect(await post(route, body)).toMatchObject({ status, body: expect.stringMatching(fault) });
-  expect(uplink.status().settings).toEqual(DEFAULT_SETTINGS);
+  expect(uplink.status()).toEqual(uplinkStatus());
 });
 
 test("no JSON body is taken for a fault of the server's", async () => {
   const { post } = await start();
-  const keys = fc.constantFrom("scheduler", "fec", "congestion", "name", "enabled", "__proto__");
-  const bodies = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fc.dictionary(keys, fc.jsonValue({ maxDepth: 1 })));
+  const keys = fc.constantFrom(
+    "scheduler",
+    "fec",
+    "congestion",
+    "name",
+    "enabled",
+    "role",
+    "limit",
+    "quota",
+    "__proto__",
+  );
+  const fields = fc.dictionary(keys, fc.jsonValue({ maxDepth: 1 }));
+  const ofPath = fields.map((others) => ({ ...others, name: "lte0" }));
+  const bodies = fc.oneof(fc.jsonValue({ maxDepth: 2 }), fields, ofPath);
   const routes = fc.constantFrom("/api/settings", "/api/paths");
   const isClean = async (route, body) => (await post(route, JSON.stringify(body))).status < 500;
   await fuzz(fc.asyncProperty(routes, bodies, isClean), 60);
@@ -167,4 +183,10 @@ test("rates and shares come from two reports, and are zero across a restart", ()
     [0, 0],
   ]);
   expect(rates(report(9000, 500), report(100, 20))).toEqual([[0, 0]]);
+});
+
+test("paths keep their places as links come and go", () => {
+  const report = (...names) => ({ uptimeMs: 0, paths: names.map((name) => ({ name })) });
+  const { paths } = withRates(report("wlan0", "gone", "usb0"), report("eth0", "usb0", "wlan0"));
+  expect(paths.map(({ name }) => name)).toEqual(["wlan0", "usb0", "eth0"]);
 });

@@ -18,8 +18,8 @@ export function tunnelSnapshot(paths, fields = {}) {
 
 export function uplinkStatus(name = "wlan0") {
   const path = pathSnapshot(name);
-  const link = { enabled: true, backup: false, limitBytesPerSecond: 0 };
-  const quota = { bytes: 1e9, period: "month", usedBytes: 1e9 };
+  const link = { enabled: true, role: "normal", backup: false, limitBytesPerSecond: 0 };
+  const quota = { bytes: 1e9, period: "month", usedBytes: 1e9, renewsOn: "2031-03-14" };
   return {
     connected: true,
     remote: { host: "example.org", port: 7443 },
@@ -37,14 +37,20 @@ export function uplinkStatus(name = "wlan0") {
 /** Stands in for the uplink, so that a test decides what the admin port has to show. */
 export function scriptedUplink(status = uplinkStatus()) {
   const listeners = new Set();
+  const reviewers = new Set();
+  const linkNamed = (name) => status.links.find((link) => link.name === name);
   return {
     status: () => status,
     configure: (settings) => Object.assign(status.settings, settings),
-    setEnabled: (name, enabled) =>
-      Object.assign(
-        status.links.find((link) => link.name === name),
-        { enabled },
-      ),
+    setEnabled: (name, enabled) => Object.assign(linkNamed(name), { enabled }),
+    adjustLink: (name, adjustment) => Object.assign(linkNamed(name), adjustment),
+    onReview(listener) {
+      reviewers.add(listener);
+      return () => reviewers.delete(listener);
+    },
+    review() {
+      for (const listener of reviewers) listener();
+    },
     subscribe(listener) {
       listeners.add(listener);
       return () => listeners.delete(listener);

@@ -1,0 +1,54 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { type RatedReport, type Report, withRates } from "../../local-proxy/admin/report.ts";
+import { UserError } from "../../shared/support/errors.ts";
+import { printable } from "../../shared/support/printable.ts";
+
+const WATCH_MS = 1000;
+const CLEAR_SCREEN = "\x1b[H\x1b[J";
+const [CTRL_C, CTRL_D, CTRL_Z] = ["\x03", "\x04", "\x1a"];
+
+interface Watch {
+  first: Report;
+  read(): Promise<Report>;
+  render(report: RatedReport): string;
+  isJson: boolean;
+}
+
+/** Shows a report every second, until the process is ended. */
+export async function watch({ first, read, render, isJson }: Watch): Promise<never> {
+  const { stdin, stdout, stderr } = process;
+  const separator = isJson ? "" : stdout.isTTY ? CLEAR_SCREEN : "\n";
+  // In a pipeline the keyboard belongs to the reader, which may be a pager.
+  const hasKeys = stdin.isTTY && stdout.isTTY;
+  const footer = hasKeys && !isJson ? "\nPress q to quit.\n" : "";
+  if (hasKeys) takeKeys();
+  for (let earlier = first; ; await sleep(WATCH_MS)) {
+    try {
+      const report = withRates(earlier, await read());
+      stdout.write(separator + render(report) + footer);
+      earlier = report;
+    } catch (error) {
+      // The proxy may only be restarting.
+      if (!(error instanceof UserError)) throw error;
+      stdout.write(separator);
+      stderr.write(`plait: ${printable(error.message)}\n`);
+      stdout.write(footer);
+    }
+  }
+}
+
+/** Raw mode hears `q` with no Enter, but leaves the terminal's own keys to us. Node restores the mode at exit. */
+function takeKeys(): void {
+  const { stdin } = process;
+  stdin.setRawMode(true).on("error", () => process.exit());
+  stdin.setEncoding("utf8").on("data", (keys: string) => {
+    if (["q", "Q", CTRL_D].some((key) => keys.includes(key))) process.exit(0);
+    if (keys.includes(CTRL_C)) process.kill(process.pid, "SIGINT");
+    if (keys.includes(CTRL_Z) && process.platform !== "win32") {
+      stdin.setRawMode(false);
+      process.kill(process.pid, "SIGTSTP");
+      // Reached when the shell resumes it.
+      stdin.setRawMode(true);
+    }
+  });
+}
