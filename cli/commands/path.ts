@@ -1,7 +1,8 @@
 import type { Command, OptionValues } from "commander";
 import { LINK_ROLES } from "../../local-proxy/uplink/links/path-spec.ts";
 import { UsageError } from "../../shared/support/errors.ts";
-import { LOCAL_OPTIONS, loadLocalConfig } from "../options/local.ts";
+import { loadLocalConfigLeniently, warnOfFaults } from "../options/lenient.ts";
+import { LOCAL_OPTIONS } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
 import type { PathChange } from "../status/admin-client.ts";
 import { describePath } from "../status/render.ts";
@@ -23,7 +24,10 @@ async function run(given: string, words: string[], flags: OptionValues): Promise
   const [name, ...changes] = [given, ...words].flatMap((word) => word.split(/,(?!\d)/)).filter(Boolean);
   const change = parseChanges(changes);
   const { AdminClient } = await import("../status/admin-client.ts");
-  const { paths } = await new AdminClient(loadLocalConfig(flags)).changePath(name, change);
+  const { paths } = await new AdminClient(loadLocalConfigLeniently(flags, warnOfFaults(["admin"]))).changePath(
+    name,
+    change,
+  );
   const path = paths.find((each) => each.name === name);
   // The first release answers before it has acted.
   if (path) console.log(describePath({ ...path, detail: path.enabled ? (path.detail ?? "in use") : "switched off" }));

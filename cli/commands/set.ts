@@ -1,6 +1,7 @@
 import { Argument, type Command, type OptionValues } from "commander";
 import { printable } from "../../shared/support/printable.ts";
-import { LOCAL_OPTIONS, loadLocalConfig } from "../options/local.ts";
+import { loadLocalConfigLeniently, warnOfFaults } from "../options/lenient.ts";
+import { LOCAL_OPTIONS } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
 
 const SETTINGS = ["scheduler", "fec", "congestion", "protect"] as const;
@@ -16,6 +17,9 @@ export function register(program: Command): void {
 
 async function run(setting: (typeof SETTINGS)[number], value: string, flags: OptionValues): Promise<void> {
   const { AdminClient } = await import("../status/admin-client.ts");
-  const { settings } = await new AdminClient(loadLocalConfig(flags)).set(setting, value);
+  const { settings } = await new AdminClient(loadLocalConfigLeniently(flags, warnOfFaults(["admin"]))).set(
+    setting,
+    value,
+  );
   console.log(`${setting} is now ${printable(settings[setting])}`);
 }

@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, Option, type OptionValues } from "commander";
 import { type RatedReport, withRates } from "../../local-proxy/admin/report.ts";
-import { LOCAL_OPTIONS, loadLocalConfig } from "../options/local.ts";
+import { loadLocalConfigLeniently } from "../options/lenient.ts";
+import { LOCAL_OPTIONS } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
 import { renderStatus } from "../status/render.ts";
 import { watch } from "../status/watch.ts";
@@ -26,7 +27,7 @@ export function register(program: Command): void {
 
 async function run(flags: OptionValues): Promise<void> {
   const { AdminClient } = await import("../status/admin-client.ts");
-  const client = new AdminClient(loadLocalConfig(flags));
+  const client = new AdminClient(loadLocalConfigLeniently(flags));
   if (flags.dashboard) return console.log(await client.dashboardLink());
 
   const render = flags.json ? (report: RatedReport) => `${JSON.stringify(report)}\n` : renderStatus;

@@ -6,8 +6,10 @@ import type { Logger } from "../../shared/support/log.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { dashboardRoutes } from "../dashboard/routes.ts";
 import type { Router, RoutingOptions } from "../routing/router.ts";
+import { type SpeedControls, speedRoutes } from "../speed/routes.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { apiRoutes, type EmulatedLinks } from "./api.ts";
+import { readChange } from "./fields.ts";
 import { Recorder } from "./history/recorder.ts";
 import { LOCAL_FAMILIES } from "./metrics.ts";
 import { pacRoute } from "./pac.ts";
@@ -23,6 +25,7 @@ export interface LocalAdminOptions {
   links?: EmulatedLinks;
   uplink: Pick<Uplink, "status" | "configure" | "setEnabled" | "adjustLink" | "subscribe" | "onReview">;
   router?: Pick<Router, "status">;
+  speed?: SpeedControls;
   routing?: RoutingOptions;
   device?: { status(): DeviceReport };
   /** As bound, for the PAC file and the status. */
@@ -36,7 +39,7 @@ export interface LocalAdmin extends AdminServer {
 }
 
 export async function startLocalAdmin(options: LocalAdminOptions): Promise<LocalAdmin | undefined> {
-  const { address, stateDir, links, uplink, router, routing, device, socks, log } = options;
+  const { address, stateDir, links, uplink, router, speed, routing, device, socks, log } = options;
   const token = newToken();
   const recorder = new Recorder(uplink);
   const proxy = formatHostPort(socks);
@@ -52,6 +55,7 @@ export async function startLocalAdmin(options: LocalAdminOptions): Promise<Local
     routes: {
       ...dashboardRoutes(),
       ...apiRoutes({ uplink, links, reporter, recorder, token, log }),
+      ...(speed && speedRoutes(speed, (request) => readChange(request, token))),
       "GET /proxy.pac": pacRoute(socks, routing),
     },
   });

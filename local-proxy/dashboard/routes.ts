@@ -11,9 +11,13 @@ const PAGE_FILES = [
   "main.js",
   "appearance.js",
   "chart.js",
+  "charts.js",
   "client.js",
   "dom.js",
+  "gain.js",
   "path-card.js",
+  "proxy-address.js",
+  "speed.js",
 ];
 const TYPES: Record<string, string> = {
   ".html": "text/html",

@@ -1,29 +1,18 @@
 import { expect, test } from "vitest";
-// The page exists only in its built form.
-import { startLocalAdmin } from "../../dist/local-proxy/admin/admin.js";
-import { createLogger } from "../../shared/support/log.ts";
-import { scriptedUplink, uplinkStatus } from "../admin/fixtures.ts";
-import { launchChromium } from "../support/chromium.ts";
-import { atEnd } from "../support/processes.ts";
+import { uplinkStatus } from "../admin/fixtures.ts";
+import { openDashboard, startScripted } from "./dashboard-page.ts";
 
 test("the dashboard shows the mode, on a phone too, and warns when traffic goes direct", async () => {
   const status = uplinkStatus();
   const routing = { bypass: [], whenDown: "block", direct: false, directSockets: 0 };
   let device: object | undefined;
-  const address = { host: "127.0.0.1", port: 0 };
-  const admin = await startLocalAdmin({
-    address,
-    socks: address,
-    uplink: scriptedUplink(status),
+  const { admin } = await startScripted({
+    status,
     router: { status: () => routing },
     device: { status: () => device },
-    log: createLogger({ level: "silent" }),
   });
-  atEnd(admin.close);
-  const page = await (await launchChromium()).newPage({ viewport: { width: 320, height: 640 } });
-  page.setDefaultTimeout(90_000);
+  const { page } = await openDashboard(admin.url, { viewport: { width: 320, height: 640 } });
   const shows = (place, hasText) => page.locator(place, { hasText }).waitFor();
-  await page.goto(admin.url);
   await shows("#connection", /^Connected/);
   expect(await page.locator("#mode").isVisible()).toBe(false);
 

@@ -1,41 +1,8 @@
 import { describe, expect, test } from "vitest";
-// The page exists only in its built form.
-import { startLocalAdmin } from "../../dist/local-proxy/admin/admin.js";
-import { createLogger } from "../../shared/support/log.ts";
-import { scriptedUplink, uplinkStatus } from "../admin/fixtures.ts";
-import { launchChromium } from "../support/chromium.ts";
+import { uplinkStatus } from "../admin/fixtures.ts";
 import { startHttpOrigin } from "../support/origins.ts";
-import { atEnd, startPair, startPlait, startProcess, until } from "../support/processes.ts";
-
-const browser = await launchChromium();
-
-async function open(url, options = {}) {
-  const page = await browser.newPage(options);
-  page.setDefaultTimeout(90_000);
-  const faults = [];
-  page.on("pageerror", (error) => faults.push(error.message));
-  page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
-  page.on("request", (request) => new URL(request.url()).origin !== new URL(url).origin && faults.push(request.url()));
-  await page.goto(url);
-  const card = (name) => page.locator(".path", { has: page.getByRole("heading", { name, exact: true }) });
-  const shows = (locator, hasText) => locator.filter({ hasText }).first().waitFor();
-  return { page, faults, card, shows };
-}
-
-async function startScripted(status = uplinkStatus(), port = 0) {
-  const uplink = scriptedUplink(status);
-  const address = { host: "127.0.0.1", port };
-  const admin = await startLocalAdmin({ address, socks: address, uplink, log: createLogger({ level: "silent" }) });
-  atEnd(admin.close);
-  return { admin, uplink };
-}
-
-function hasColour(page, chart, rgb) {
-  return page.locator(`${chart} canvas`).evaluate((canvas, wanted) => {
-    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-    return data.some((_, at) => at % 4 === 0 && wanted.every((level, i) => Math.abs(data[at + i] - level) < 4));
-  }, rgb);
-}
+import { startPair, startPlait, startProcess, until } from "../support/processes.ts";
+import { hasColour, openDashboard as open, startScripted } from "./dashboard-page.ts";
 
 test("in the demo it charts both links, and shows a failover and a rejoin as its controls cause them", async () => {
   const demo = startPlait(["demo"]);
@@ -53,6 +20,8 @@ test("in the demo it charts both links, and shows a failover and a rejoin as its
   await card("lte").getByRole("button", { name: "Cut" }).click();
   await shows(page.locator("#events li"), "lte went silent");
   await shows(card("lte").locator("[data-figure=share]"), /^[01]%/);
+  await shows(page.locator("#gain tr", { hasText: "lte" }), /%\d+ · \d+ s$/);
+  await shows(card("wifi").locator("[data-figure=inboundLoss]"), /^([3-9]|\d\d)(\.\d)?%/);
   await card("lte").getByRole("button", { name: "Good" }).click();
   await shows(page.locator("#events li"), "lte rejoined");
   expect(faults).toEqual([]);
@@ -85,7 +54,7 @@ describe("on a running local proxy", async () => {
     const { page, shows } = await open(local.adminUrl);
     await shows(page.locator("#connection"), /^Connected/);
     await shows(page.locator("#locked"), "plait status --dashboard");
-    expect(await page.locator("select:enabled, input:enabled").count()).toBe(0);
+    expect(await page.locator("select:enabled, input:enabled, #speed button:enabled:visible").count()).toBe(0);
     await page.close();
   });
 });
@@ -116,9 +85,11 @@ test.each(["light", "dark"])(
   async (colorScheme) => {
     const name = `<img src=x class=injected>${"w".repeat(38)}`;
     const status = Object.assign(uplinkStatus(name), { connected: false, problem: name });
-    const { admin } = await startScripted(status);
+    status.links[0].totals.receivedBytes = 1000;
+    const { admin } = await startScripted({ status });
     const { page, faults, shows } = await open(admin.url, { colorScheme, viewport: { width: 320, height: 640 } });
-    for (const place of ["h3", ".legend li", "#events li", "#problem"]) await shows(page.locator(place), name);
+    for (const place of ["h3", ".legend li", "#gain th", "#events li", "#problem"])
+      await shows(page.locator(place), name);
     expect(await page.locator(".injected").count()).toBe(0);
     expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
     const red = await page.evaluate(() => Number(/\d+/.exec(getComputedStyle(document.body).backgroundColor)));
@@ -134,7 +105,7 @@ test("it says when the proxy has gone, goes on when it is back, and explains the
   await shows(page.locator("#connection"), /^Connected/);
   await admin.close();
   await shows(page.locator("#connection"), "Not running");
-  await startScripted(uplinkStatus(), admin.address.port);
+  await startScripted({ port: admin.address.port });
   await shows(page.locator("#connection"), /^Connected/);
   await page.getByLabel("Repairs").selectOption("off");
   await shows(page.locator("#refusal"), "plait status --dashboard");

@@ -30,3 +30,15 @@ export function setChildren(parent: HTMLElement, data: unknown, build: () => Nod
   parent.dataset.shown = key;
   parent.replaceChildren(...build());
 }
+
+/** Offers `values`, and `chosen` even if it is not among them. */
+export function showChoice(
+  select: HTMLSelectElement,
+  values: readonly string[],
+  chosen: string,
+  label = (value: string) => value,
+): void {
+  const offered = [...new Set([...values, chosen])];
+  setChildren(select, offered, () => offered.map((value) => new Option(label(value), value)));
+  if (select.value !== chosen) select.value = chosen;
+}

@@ -6,49 +6,40 @@ import {
   type Report,
   withRates,
 } from "../../admin/report.ts";
-import { bitRate, colourOf, milliseconds, percent, rate, size, toneOf } from "./appearance.ts";
-import { Chart, HISTORY_SECONDS } from "./chart.ts";
-import { mayChange, readReport, sendChange } from "./client.ts";
-import { find, make, setChildren, setText, showText } from "./dom.ts";
+import { clockTime, count, inOrderSeen, rate, size, toneOf } from "./appearance.ts";
+import { startCharts } from "./charts.ts";
+import { mayChange, poll, read, sendChange } from "./client.ts";
+import { find, make, setChildren, setText, showChoice, showText } from "./dom.ts";
+import { showGain } from "./gain.ts";
 import { makePathCard, showPath } from "./path-card.ts";
+import { copyProxyAddress, showProxyAddress } from "./proxy-address.ts";
+import { startSpeedCard } from "./speed.ts";
 
 const POLL_MS = 500;
-/** A longer gap between reports (a hidden tab, a sleep) starts the charts afresh, rather than draw a line over it. */
+/** After a longer gap between reports (a hidden tab, a sleep), a mean over it would not be the present rate. */
 const MAX_GAP_MS = 10_000;
 const FEC_CHOICES = ["auto", "off", "4", "8", "16", "32"];
 const SETTINGS = ["scheduler", "congestion", "fec", "protect"] as const;
 
-const throughput = { label: bitRate, floor: 100_000, stacked: true };
-const charts = [
-  new Chart(find("#download .plot"), { ...throughput, read: (path) => path.receiveBytesPerSecond * 8 }),
-  new Chart(find("#upload .plot"), { ...throughput, read: (path) => path.sendBytesPerSecond * 8 }),
-  new Chart(find("#rtt .plot"), { label: milliseconds, floor: 10, read: (path) => path.rttMs }),
-  new Chart(find("#loss .plot"), { label: percent, floor: 0.02, read: (path) => path.lossRate }),
-];
-
-let reports: RatedReport[] = [];
+let latest: Report | undefined;
 /** Counts changes as they start and end. A report that overlaps one may predate it, and would flip its control back. */
 let changeSteps = 0;
+let changesUnderWay = 0;
 
 async function change(route: string, body: object): Promise<void> {
   changeSteps++;
-  try {
-    await sendChange(route, body);
-    showText(find("#refusal"), undefined);
-  } catch (error) {
-    showText(find("#refusal"), `Not changed: ${error instanceof Error ? error.message : error}`);
-  }
+  changesUnderWay++;
+  const refusal = await sendChange(route, body);
+  showText(find("#refusal"), refusal && `Not changed: ${refusal}`);
+  changesUnderWay--;
   changeSteps++;
 }
 
 function record(report: Report): RatedReport {
-  const gapMs = report.uptimeMs - (reports.at(-1)?.uptimeMs ?? -Infinity);
-  if (gapMs < 0 || gapMs > MAX_GAP_MS) reports = [];
-  const rated = withRates(reports.at(-1) ?? report, report);
-  reports = [...reports, rated].filter(
-    ({ uptimeMs }) => report.uptimeMs - uptimeMs <= HISTORY_SECONDS * 1000 + 2 * POLL_MS,
-  );
-  return rated;
+  const earlier = latest && report.uptimeMs - latest.uptimeMs <= MAX_GAP_MS ? latest : report;
+  latest = report;
+  const rated = withRates(earlier, report);
+  return { ...rated, paths: inOrderSeen(rated.paths) };
 }
 
 function showConnection(text: string, tone: string, problem: string | undefined): void {
@@ -61,8 +52,8 @@ function showTotals({ paths, remote, streams, coding, protection }: RatedReport)
   const total = (field: "sendBytesPerSecond" | "receiveBytesPerSecond") => paths.reduce((sum, p) => sum + p[field], 0);
   setText(find("#download .figure"), rate(total("receiveBytesPerSecond")));
   setText(find("#upload .figure"), rate(total("sendBytesPerSecond")));
-  setText(find("#summary"), [remote, `${streams} ${streams === 1 ? "stream" : "streams"}`].filter(Boolean).join(" · "));
-  for (const [name, count] of Object.entries(coding)) setText(find(`#${name}`), count.toLocaleString("en"));
+  setText(find("#summary"), [remote && `Server ${remote}`, count(streams, "stream")].filter(Boolean).join(" · "));
+  for (const [name, total] of Object.entries(coding)) setText(find(`#${name}`), total.toLocaleString("en"));
   setText(find("#copiesSent"), size(protection?.copyBytesSent ?? 0));
   setText(find("#receivedTwice"), size(protection?.duplicateBytesReceived ?? 0));
   showText(find("#unprotected"), protection?.problem && `Note: ${protection.problem}.`);
@@ -70,7 +61,6 @@ function showTotals({ paths, remote, streams, coding, protection }: RatedReport)
 
 function showPaths({ paths, emulatedLinks }: RatedReport): void {
   const names = paths.map(({ name }) => name);
-  setChildren(find(".legend"), names, () => names.map(legendEntry));
   const cards = find("#paths");
   setChildren(cards, names, () => names.map((name) => makePathCard(name, change)));
   for (const [i, path] of paths.entries()) {
@@ -82,31 +72,21 @@ function showPaths({ paths, emulatedLinks }: RatedReport): void {
   }
 }
 
-function legendEntry(name: string): HTMLElement {
-  const entry = make("li", name);
-  entry.style.setProperty("--colour", colourOf(name));
-  return entry;
-}
-
 function showSettings({ settings, choices }: Report): void {
   for (const name of SETTINGS) {
     const select = find<HTMLSelectElement>(`#${name}`);
-    const values = [...new Set([...(name === "fec" ? FEC_CHOICES : choices[name]), settings[name]])];
-    setChildren(select, values, () =>
-      values.map((value) => new Option(Number(value) ? `1 in ${value}` : value, value)),
-    );
-    if (select.value !== settings[name]) select.value = settings[name];
+    const label = (value: string) => (Number(value) ? `1 in ${value}` : value);
+    showChoice(select, name === "fec" ? FEC_CHOICES : choices[name], settings[name], label);
     select.disabled = !mayChange();
   }
   find("#locked").hidden = mayChange();
 }
 
-function showEvents({ events, uptimeMs }: Report): void {
+function showEvents({ events }: Report): void {
   const entryOf = (event: PathEvent) => {
-    const at = new Date(Date.now() - (uptimeMs - event.uptimeMs)).toTimeString().slice(0, 8);
     const what = make("b", describeEvent(event));
     what.dataset.tone = toneOf(event.state);
-    return make("li", make("time", at), `${event.path} `, what);
+    return make("li", make("time", clockTime(event.unixMs ?? 0)), `${event.path} `, what);
   };
   setChildren(find("#events"), events.at(-1) ?? null, () => events.map(entryOf).reverse());
 }
@@ -119,7 +99,7 @@ function describeEvent({ state, previousState }: PathEvent): string {
 
 async function refresh(): Promise<void> {
   const stepsBefore = changeSteps;
-  const fresh = await readReport().catch(() => undefined);
+  const fresh = await read<Report>("/api/status").catch(() => undefined);
   document.body.classList.toggle("stale", !fresh);
   if (!fresh) return showConnection("Not running", "bad", "plait does not answer. This page goes on when it is back.");
   const report = record(fresh);
@@ -128,12 +108,13 @@ async function refresh(): Promise<void> {
   else showConnection("Not connected", "bad", report.problem);
   showText(find("#mode"), describeMode(report));
   showTotals(report);
+  showProxyAddress(report.proxy);
+  showGain(report);
   showEvents(report);
-  if (changeSteps === stepsBefore && changeSteps % 2 === 0) {
+  if (changeSteps === stepsBefore && changesUnderWay === 0) {
     showPaths(report);
     showSettings(report);
   }
-  for (const chart of charts) chart.show(reports);
 }
 
 for (const name of SETTINGS) {
@@ -141,9 +122,10 @@ for (const name of SETTINGS) {
   select.addEventListener("change", () => change("/api/settings", { [name]: select.value }));
 }
 
-for (;;) {
-  await refresh();
-  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
-  // Animation frames stop in a hidden tab, and so does the polling.
-  await new Promise(requestAnimationFrame);
-}
+find("#proxy button").addEventListener("click", copyProxyAddress);
+
+// The first report gives the paths their order and colours.
+await refresh();
+setTimeout(() => poll(() => refresh().then(() => POLL_MS)), POLL_MS);
+startCharts();
+startSpeedCard();
