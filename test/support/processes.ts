@@ -41,10 +41,13 @@ export async function until<T>(condition: () => T | Promise<T>, what: string | (
   throw new Error(`gave up waiting for ${typeof what === "string" ? what : what()}`);
 }
 
-/** Free for TCP and UDP, and below the ephemeral range, so that no outgoing connection takes it in the meantime. */
+/**
+ * Free for TCP and UDP, and below the ephemeral range, so that no outgoing connection takes it in the meantime.
+ * The seven after it are never handed out, as a server's workers take those.
+ */
 export async function freePort(): Promise<number> {
   for (;;) {
-    const port = randomInt(12_000, 32_000);
+    const port = 8 * randomInt(1250, 4000);
     const tcp = createServer().listen(port, "127.0.0.1");
     const udp = createSocket("udp4").bind(port, "127.0.0.1");
     const bound = await Promise.allSettled([once(tcp, "listening"), once(udp, "listening")]);

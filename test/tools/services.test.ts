@@ -76,7 +76,10 @@ async function superviseTermux(config: string) {
     stop: runsv.stop,
     locks: () => read(locks).length,
     log: () => read(join(prefix, "var/log/sv/plait/current")),
-    state: () => read(join(folder, "supervise/stat")).trim(),
+    /** runsv notes the wish to stay down a moment after it is down, and until then `sv up` does nothing. */
+    staysDown: () =>
+      read(join(folder, "supervise/stat")) === "down\n" &&
+      readFileSync(join(folder, "supervise/status"), "latin1")[17] === "d",
   };
 }
 
@@ -95,7 +98,7 @@ test.concurrent("the Termux service starts the proxy and takes the wake lock, an
 
 test.concurrent("on a bad config the Termux service says so once, and stays down with no wake lock", async () => {
   const service = await superviseTermux('fec = "plenty"');
-  await until(() => service.log().includes("sv up plait") && service.state() === "down", service.log);
+  await until(() => service.log().includes("sv up plait") && service.staysDown(), service.log);
   service.configure('socks = "0"');
   await run("sv", ["up", service.folder]);
   await until(() => service.log().includes("listening") && service.locks() > 0, service.log);
