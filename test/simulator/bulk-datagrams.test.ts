@@ -68,6 +68,23 @@ test("a thin flow beside it never waits for its gaps", () => {
   expect(slowestMs(0)).toBeGreaterThan(120);
 });
 
+test.each([
+  ["needs both links keeps the slower one's delay", 1, (ms) => ms > 50],
+  ["fits the quicker link keeps that one's delay", 2, (ms) => ms < 25],
+])("a bulk flow that %s when it eases off", (_, gapMs, isExpected) => {
+  const { sim, send, arrivalsOf } = associate([
+    { rateMbps: 7, delayMs: 10 },
+    { rateMbps: 10, delayMs: 50 },
+  ]);
+  for (let ms = 0; ms < 5400; ms++) {
+    if (ms % (ms < 5000 ? gapMs : 40) === 0) send(0);
+    sim.runFor(1);
+  }
+  sim.runFor(1000);
+  const eased = arrivalsOf(0).slice(-8);
+  expect(eased.map(({ delayMs }) => isExpected(delayMs))).toEqual(Array(8).fill(true));
+});
+
 test("a flood takes no more than its share from a smaller bulk flow", () => {
   const { sim, send, arrivalsOf } = associate([{ ...WIFI, rateMbps: 14 }]);
   for (let ms = 0; ms < 5000; ms += 2) {

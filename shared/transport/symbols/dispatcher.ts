@@ -3,10 +3,11 @@
  * ask where the next symbol goes, and queue it there. Resends go before new symbols.
  */
 
-import { type Choice, isSeveral, only, type Scheduler, WAIT } from "../../scheduling/scheduler.ts";
+import { type Choice, isSeveral, only, type Scheduler } from "../../scheduling/scheduler.ts";
 import { Writer } from "../../wire/cursor.ts";
 import { MAX_SYMBOL_BYTES } from "../../wire/packet-frames.ts";
 import { MAX_ORDER_WAIT_MS } from "../datagrams/resequencer.ts";
+import { Striper } from "../datagrams/striper.ts";
 import type { SentPacket } from "../paths/flight.ts";
 import type { Path } from "../paths/path.ts";
 import type { Lane } from "../paths/send-queue.ts";
@@ -27,6 +28,7 @@ const THIN_LIFETIME_MS = 200;
 
 export class Dispatcher {
   readonly escort = new Escort((symbol, path) => enqueue(symbol, path, "thin"));
+  private readonly striper = new Striper();
   private readonly writer = new Writer();
   private readonly state = {
     now: 0,
@@ -105,15 +107,14 @@ export class Dispatcher {
     if (packet.kind === "source") this.scheduler.onLost?.(this.outcome(path, packet, symbol, false, now));
   }
 
-  /** A path that has slowed since its queue was planned gives back what the others would now deliver much sooner. */
+  /** A path that has slowed since its queue was planned gives back what another would now deliver much sooner. */
   private relieve(path: Path, paths: readonly Path[], now: number): void {
     if (paths.length < 2 || path.inflightBytes + path.queue.bytes < OVERFULL_WINDOWS * path.windowBytes) return;
-    let othersMs = 0;
+    let othersMs = Infinity;
     let marginMs = 0;
     for (const other of paths) {
-      if (other === path) continue;
-      othersMs = Math.max(othersMs, other.arrivalMs(other.packetBytes, now));
-      marginMs = Math.max(marginMs, other.rttMs);
+      const arrivalMs = other === path ? Infinity : other.arrivalMs(other.packetBytes, now);
+      if (arrivalMs < othersMs) [othersMs, marginMs] = [arrivalMs, other.rttMs];
     }
     if (path.arrivalMs(0, now) < othersMs + marginMs) return;
     const taken: SourceSymbol[] = [];
@@ -188,32 +189,9 @@ export class Dispatcher {
     if (isThin(cargo)) return this.escort.amend(choice, paths, cargo === "thin-datagrams", now);
     if (cargo !== "bulk-datagrams" || !this.outbox.datagrams.peerOrders) return choice;
     if (isSeveral(choice)) return choice;
-    // The whole flow waits for a resend at the other end.
-    return lane === "resend"
-      ? only(quickestOf(paths, now))
-      : firstFree(paths, lane, this.outbox.current !== undefined, now);
+    if (lane === "resend") return this.striper.forResend(paths, now);
+    return this.striper.forNew(paths, this.state.bytes, this.outbox.current !== undefined, now);
   }
-}
-
-function quickestOf(paths: readonly Path[], now: number): Path {
-  return paths.reduce((best, path) => (path.expectedDelayMs(now) < best.expectedDelayMs(now) ? path : best));
-}
-
-/**
- * A bulk flow's datagrams wait in their own queue, where the wait is measured, and not in a path's. They keep off a
- * path that is so much slower that the other end would give up waiting for them.
- */
-function firstFree(paths: readonly Path[], lane: Lane, streamsWait: boolean, now: number): Choice {
-  const quickest = quickestOf(paths, now);
-  const latestMs = quickest.expectedDelayMs(now) + MAX_ORDER_WAIT_MS / 2;
-  let best: Path | undefined;
-  for (const path of paths) {
-    const delayMs = path.expectedDelayMs(now);
-    if (path.wantsMore(lane) && delayMs <= latestMs && (!best || delayMs < best.expectedDelayMs(now))) best = path;
-  }
-  // Waiting here would keep the streams off that slower path too.
-  best ??= streamsWait ? quickest : undefined;
-  return best ? only(best) : WAIT;
 }
 
 function isBookedUp(path: Path, lane: Lane): boolean {
