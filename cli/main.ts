@@ -10,6 +10,7 @@ const COMMANDS: Record<string, () => Promise<{ register(program: Command): void 
   local: () => import("./commands/local.ts"),
   status: () => import("./commands/status.ts"),
   set: () => import("./commands/set.ts"),
+  path: () => import("./commands/path.ts"),
   doctor: () => import("./commands/doctor.ts"),
   device: () => import("./commands/device.ts"),
   invite: () => import("./commands/invite.ts"),
