@@ -69,6 +69,7 @@ export class Uplink {
   private woken = false;
   private closed = false;
   private readonly reviewListeners = new Set<() => void>();
+  private readonly trafficListeners = new Set<() => void>();
   private readonly counters = new TunnelCounters();
   private readonly waiting = new WaitingStreams();
   private readonly sleep = new SleepDetector(now());
@@ -130,9 +131,16 @@ export class Uplink {
     return () => this.reviewListeners.delete(listener);
   }
 
+  /** Tells of every packet that comes, and of all that a link carries beside the tunnel. The listener must be cheap. */
+  onTraffic(listener: () => void): () => void {
+    this.trafficListeners.add(listener);
+    return () => this.trafficListeners.delete(listener);
+  }
+
   /** The link's totals have grown. */
   onCarried(link: Link): void {
     if (this.quotas.isDue(link)) this.wake();
+    for (const listener of this.trafficListeners) listener();
   }
 
   /** It may be written to at once. Any failure, such as no tunnel within 8 s, comes later as `onReset`. */
