@@ -7,10 +7,9 @@ import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { dashboardRoutes } from "../dashboard/routes.ts";
 import type { Router, RoutingOptions } from "../routing/router.ts";
 import { type SpeedControls, speedRoutes } from "../speed/routes.ts";
-import type { Uplink } from "../uplink/uplink.ts";
-import { apiRoutes, type EmulatedLinks } from "./api.ts";
+import { type ApiOptions, apiRoutes, type EmulatedLinks } from "./api.ts";
 import { readChange } from "./fields.ts";
-import { Recorder } from "./history/recorder.ts";
+import { type Recorded, Recorder } from "./history/recorder.ts";
 import { LOCAL_FAMILIES } from "./metrics.ts";
 import { pacRoute } from "./pac.ts";
 import type { DeviceReport } from "./report.ts";
@@ -23,7 +22,7 @@ export interface LocalAdminOptions {
   /** Where `plait set` finds the token. Without it the token is only in `url`. */
   stateDir?: string;
   links?: EmulatedLinks;
-  uplink: Pick<Uplink, "status" | "configure" | "setEnabled" | "adjustLink" | "subscribe" | "onReview">;
+  uplink: ApiOptions["uplink"] & Recorded;
   router?: Pick<Router, "status">;
   speed?: SpeedControls;
   routing?: RoutingOptions;

@@ -136,6 +136,15 @@ test.each([
   expect(paths).toMatchObject([{ enabled: true }, { enabled: true }]);
 });
 
+test("a typo in the config is a warning to status, set and path", async () => {
+  const config = join(tempDir(), "local.toml");
+  writeFileSync(config, 'shceduler = "min-rtt"\n');
+  const commands = [["status"], ["set", "fec", "auto"], ["path", "127.0.0.2", "on"]];
+  for (const result of await Promise.all(commands.map((args) => plait([...args, "--config", config]).exited))) {
+    expect(result).toMatchObject({ status: 0, stderr: expect.stringMatching(/warning.*line 1/) });
+  }
+});
+
 test("status says so when nothing, or something else, is on the port", async () => {
   const failure = async (admin) => (await startPlait(["status", "--admin", admin]).exited).stderr;
   expect(await failure(`127.0.0.1:${await freePort()}`)).toMatch(

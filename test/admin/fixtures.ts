@@ -34,30 +34,31 @@ export function uplinkStatus(name = "wlan0") {
   };
 }
 
+function channel() {
+  const listeners = new Set();
+  return {
+    listen(listener) {
+      listeners.add(listener);
+      return () => listeners.delete(listener);
+    },
+    tell(event?) {
+      for (const listener of listeners) listener(event);
+    },
+  };
+}
+
 /** Stands in for the uplink, so that a test decides what the admin port has to show. */
 export function scriptedUplink(status = uplinkStatus()) {
-  const listeners = new Set();
-  const reviewers = new Set();
+  const [events, reviews, traffic] = [channel(), channel(), channel()];
   const linkNamed = (name) => status.links.find((link) => link.name === name);
   return {
     status: () => status,
     configure: (settings) => Object.assign(status.settings, settings),
     setEnabled: (name, enabled) => Object.assign(linkNamed(name), { enabled }),
     adjustLink: (name, adjustment) => Object.assign(linkNamed(name), adjustment),
-    onReview(listener) {
-      reviewers.add(listener);
-      return () => reviewers.delete(listener);
-    },
-    review() {
-      for (const listener of reviewers) listener();
-    },
-    subscribe(listener) {
-      listeners.add(listener);
-      return () => listeners.delete(listener);
-    },
-    emit(event) {
-      for (const listener of listeners) listener(event);
-    },
+    ...{ subscribe: events.listen, emit: events.tell },
+    ...{ onReview: reviews.listen, review: reviews.tell },
+    ...{ onTraffic: traffic.listen, carry: traffic.tell },
   };
 }
 

@@ -75,8 +75,17 @@ describe("the recorder", () => {
     }
     const wait = (seconds) => vi.advanceTimersByTime(seconds * 1000);
     const series = (figure, seconds) => recorder.read(seconds).paths.find(({ name }) => name === "wifi")[figure];
-    return { recorder, link, download, set, wait, series };
+    return { recorder, uplink, link, download, set, wait, series };
   }
+
+  test("samples what a link carries beside the tunnel, which wakes no review", () => {
+    const { link, wait, series, uplink } = start();
+    wait(2);
+    link("wifi").totals.receivedBytes += 7000;
+    uplink.carry();
+    wait(3);
+    expect(series("receiveBytesPerSecond", 60)).toEqual([0, 0, 7000, 0, 0]);
+  });
 
   test("sets no timer while nothing happens, and puts traffic in the seconds in which it came", () => {
     const { download, wait, series } = start();

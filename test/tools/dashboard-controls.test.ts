@@ -14,8 +14,10 @@ test("it opens on what came before, gives values on hover, and changes its span"
     return (await history()).paths[0]?.receiveBytesPerSecond.filter(Boolean).length > 3;
   });
   const { page, faults, shows } = await openDashboard(admin.url);
-  await page.getByRole("button", { name: "10 min" }).click();
-  await page.waitForResponse(/history\?seconds=600/);
+  await Promise.all([
+    page.waitForResponse(/history\?seconds=600/),
+    page.getByRole("button", { name: "10 min" }).click(),
+  ]);
   await page.reload();
   await shows(page.locator("#span [aria-pressed=true]"), "10 min");
   await until(() => hasColour(page, "#download", BLUE));
@@ -23,10 +25,18 @@ test("it opens on what came before, gives values on hover, and changes its span"
   const plot = page.locator("#rtt .u-over");
   await plot.hover({ position: { x: 5, y: 20 } });
   await shows(page.locator("#rtt .tip"), /^\d\d:\d\d:\d\dwlan040 ms$/);
+  for (let i = 0; i < 2; i++) await page.waitForResponse(/history/);
+  expect(await page.locator("#rtt .tip").isVisible()).toBe(true);
   await page.locator("h1").hover();
   await page.locator("#rtt .tip").waitFor({ state: "hidden" });
   expect(faults).toEqual([]);
   await page.close();
+
+  const phone = await openDashboard(admin.url, { hasTouch: true, viewport: { width: 320, height: 640 } });
+  await phone.page.locator("#download .u-over").tap();
+  await phone.shows(phone.page.locator("#download .tip"), /wlan0.*bit\/s/);
+  expect(await phone.page.evaluate(() => document.documentElement.scrollWidth)).toBe(320);
+  await phone.page.close();
 });
 
 test.each([
@@ -48,7 +58,7 @@ test("a link's card shows its quota, and sets its role and limit", async () => {
   const { page, faults, card, shows } = await openDashboard(admin.url);
   await shows(card("lte0").locator(".quota[data-tone=warn]"), "850 MB of 1 GB85% used, renews 14 Mar");
   expect(await card("wlan0").locator(".quota").isVisible()).toBe(false);
-  await shows(card("lte0").locator("[name=limit]:has(option:checked:text-is('24 Mbit/s'))"), "");
+  expect(await card("lte0").locator("[name=limit] :checked").textContent()).toBe("24 Mbit/s");
   await page.getByLabel("Role of lte0").selectOption("overflow");
   await page.getByLabel("Limit of lte0").selectOption("2 Mbit/s");
   await expect

@@ -7,10 +7,9 @@ import { History } from "./history.ts";
 import { LinkMeter } from "./link-meter.ts";
 import { Outages } from "./outages.ts";
 
-/**
- * Takes a sample at the end of each second in which the uplink was at work. The uplink wakes for any packet after a
- * pause, so the seconds between need no timer: nothing happened in them.
- */
+export type Recorded = Pick<Uplink, "status" | "subscribe" | "onReview" | "onTraffic">;
+
+/** Takes a sample at the end of each second in which a link carried anything or changed. The others need no timer. */
 export class Recorder {
   readonly outages = new Outages();
   private readonly history: History;
@@ -23,13 +22,18 @@ export class Recorder {
   private sampledMs = 0;
   private observed = { at: now(), activity: 0 };
 
-  constructor(private readonly uplink: Pick<Uplink, "status" | "subscribe" | "onReview">) {
+  constructor(private readonly uplink: Recorded) {
     this.history = new History(Math.floor(this.timeMs() / 1000));
   }
 
   start(): void {
     const { uplink } = this;
-    this.stops = [uplink.onReview(() => this.begin()), uplink.subscribe(() => this.observe(uplink.status()))];
+    const begin = () => this.begin();
+    this.stops = [
+      uplink.onTraffic(begin),
+      uplink.onReview(begin),
+      uplink.subscribe(() => this.observe(uplink.status())),
+    ];
     this.observe(uplink.status());
     this.begin();
   }

@@ -5,11 +5,7 @@ import { find, setText, showChoice, showText } from "./dom.ts";
 
 type Change = (route: string, change: object) => void;
 
-const ROLES: Record<string, string> = {
-  normal: "Normal: always",
-  overflow: "Overflow: when needed",
-  backup: "Backup: in outages",
-};
+const ROLES: Record<string, string> = { normal: "Normal", overflow: "Overflow", backup: "Backup" };
 const LIMITS_MBIT = [0.5, 1, 2, 5, 10, 20, 50, 100];
 const QUOTA_WARNING_SHARE = 0.8;
 
