@@ -291,6 +291,9 @@ export class Uplink {
   /** While the tunnel works, how long an open may take is for the remote proxy to say. */
   private reviewWaiting(time: number): number {
     if (this.live && time < this.live.watch.doubtAt && this.live.answers) return Number.POSITIVE_INFINITY;
+    // The time that a request has spent on a slow target was no time without a tunnel.
+    const earliestAt = (this.live?.watch.lostAt ?? Number.NEGATIVE_INFINITY) + OPEN_WAIT_MS;
+    if (time < earliestAt) return Math.max(earliestAt, this.waiting.deadline);
     if (this.waiting.expire(time) > 0) {
       const problem = this.status().problem ?? "the server does not answer";
       this.throttled.warn("open", `a request failed after ${OPEN_WAIT_MS / 1000} s with no tunnel. ${problem}`);
@@ -337,6 +340,7 @@ export class Uplink {
     const live: LiveTunnel = new LiveTunnel(answer, {
       tunnel: { settings: this.settings, counters: this.counters, limits, resources },
       nameOf: (endpoint) => new ServerName(endpoint, this.names),
+      isOpening: () => this.waiting.size > 0,
       wake: this.wake,
       onPacket: (link) => this.onCarried(link),
       onClosed: (reason, detail) => {

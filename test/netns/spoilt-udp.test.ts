@@ -27,21 +27,51 @@ async function flooding(from, to, action) {
 }
 
 describe.concurrent("a network that cuts UDP flows", () => {
-  test.each(["open", "blocked"])("with TCP %s, delays an answer for much less than a keepalive", async (tcp) => {
+  async function cutFlow(lab: Lab) {
+    const port = await until(() => /^\S+\s+\d+\s+\d+\s+\S+:(\d+)\s+\S+\s*$/.exec(lab.laptop.sh("ss -Huan"))?.[1]);
+    for (const end of ["sport", "dport"]) lab.drop("wifi0", `udp ${end} ${port}`);
+  }
+
+  test.each([
+    ["open", 2.5],
+    ["blocked", 2.5],
+    ["open", 16],
+  ])("with TCP %s, delays an answer that takes %d s for much less than a keepalive", async (tcp, seconds) => {
     const lab = new Lab(["wifi0"]);
     if (tcp === "blocked") lab.drop("wifi0", "meta l4proto tcp");
     await startProxies(lab);
     const { app, target } = await openConversation(lab);
     app.write("request");
     await once(target, "data");
-    await sleep(2500);
-    const port = await until(() => /^\S+\s+\d+\s+\d+\s+\S+:(\d+)\s+\S+\s*$/.exec(lab.laptop.sh("ss -Huan"))?.[1]);
-    for (const end of ["sport", "dport"]) lab.drop("wifi0", `udp ${end} ${port}`);
+    await sleep(seconds * 1000);
+    await cutFlow(lab);
     const spokeAt = performance.now();
     target.write("answer");
     await once(app, "data");
     expect(performance.now() - spokeAt).toBeLessThan(KEEPALIVE_MS / 2);
   });
+
+  test.each([2, 7])(
+    "%d s into the dialling of a slow target neither fails nor holds up the request",
+    async (seconds) => {
+      const lab = new Lab(["wifi0"]);
+      await startServer(lab);
+      const laptop = await startLaptop(lab);
+      await laptop.reaches("wifi0", "active", "udp");
+      lab.server.sh(`nft 'add table inet slow; add chain inet slow input { type filter hook input priority 0; }
+      add rule inet slow input iifname lo tcp flags syn counter drop'`);
+      const opened = laptop.open();
+      await until(() => /packets [1-9]/.test(lab.server.sh("nft list table inet slow")));
+      await sleep(seconds * 1000);
+      await cutFlow(lab);
+      lab.server.sh("nft delete table inet slow");
+      const accepted = until(() => lab.server.sh("ss -Htn state established dport = :7000")).then(() =>
+        performance.now(),
+      );
+      const [acceptedAt] = await Promise.all([accepted, opened]);
+      expect(performance.now() - acceptedAt).toBeLessThan(KEEPALIVE_MS / 2);
+    },
+  );
 
   test.each([12, 300])("after %d packets each is left on TCP", async (packets) => {
     const lab = new Lab(["wifi0"]);

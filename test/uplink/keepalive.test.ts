@@ -60,17 +60,31 @@ describe("the watch for an answer", () => {
   function probesAfter(sentBytes: number, receivedBytes: number) {
     const watch = new AnswerWatch();
     const seconds = [];
-    watch.onHeard(sentBytes, receivedBytes, 0);
+    watch.onHeard(sentBytes, receivedBytes, false, 0);
     for (let at = watch.probeAt; at < HOUR_MS; at = watch.probeAt) {
       seconds.push(at / 1000);
       watch.onProbed(at);
-      watch.onHeard(sentBytes, receivedBytes, at);
+      watch.onHeard(sentBytes, receivedBytes, false, at);
     }
     return seconds;
   }
 
-  test("probes every 2 s after a request, for less long after an answer, and never on an idle tunnel", () => {
-    expect(probesAfter(100, 0)).toEqual([2, 4, 6, 8, 10, 12, 14]);
+  test("after a request probes every 2 s, then ever less often, for two minutes", () => {
+    const seconds = probesAfter(100, 0);
+    expect(seconds.slice(0, 10)).toEqual([2, 4, 6, 8, 10, 12, 14, 16, 18, 20.25]);
+    expect(seconds).toHaveLength(25);
+    expect(seconds.at(-1)).toBeGreaterThan(105);
+  });
+
+  test("probes while a target is being dialled, and no longer", () => {
+    const watch = new AnswerWatch();
+    watch.onHeard(0, 0, true, 5000);
+    expect(watch.probeAt).toBe(7000);
+    watch.onHeard(0, 0, false, 6000);
+    expect(watch.probeAt).toBe(Infinity);
+  });
+
+  test("probes briefly after an answer, and never on an idle tunnel", () => {
     expect(probesAfter(100, 100)).toEqual([2, 4, 6]);
     expect(probesAfter(0, 0)).toEqual([]);
   });

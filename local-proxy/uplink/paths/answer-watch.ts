@@ -1,7 +1,9 @@
 /** With the time that a silent path takes to be replaced, this keeps an answer from being more than 5 s late. */
-const PROBE_GAP_MS = 2000;
+const LEAST_GAP_MS = 2000;
+/** The longer an answer takes, the less a few more seconds matter, so the gap grows to this share of the wait. */
+const GAP_SHARE = 1 / 8;
 /** How long more is expected from the server, when the last data went to it and when it came from it. */
-const AFTER_REQUEST_MS = 14_000;
+const AFTER_REQUEST_MS = 120_000;
 const AFTER_ANSWER_MS = 6000;
 
 /**
@@ -11,21 +13,27 @@ const AFTER_ANSWER_MS = 6000;
 export class AnswerWatch {
   private sentBytes = 0;
   private receivedBytes = 0;
-  private expectedUntil = Number.NEGATIVE_INFINITY;
-  private checkedAt = Number.NEGATIVE_INFINITY;
+  private isOpening = false;
+  private movedAt = Number.NEGATIVE_INFINITY;
+  private expectedMs = 0;
+  private checkedAt = 0;
 
   /** Infinity if no probe is needed. */
   get probeAt(): number {
-    const at = this.checkedAt + PROBE_GAP_MS;
-    return at <= this.expectedUntil ? at : Number.POSITIVE_INFINITY;
+    if (this.isOpening) return this.checkedAt + LEAST_GAP_MS;
+    const at = this.checkedAt + Math.max(GAP_SHARE * (this.checkedAt - this.movedAt), LEAST_GAP_MS);
+    return at <= this.movedAt + this.expectedMs ? at : Number.POSITIVE_INFINITY;
   }
 
-  /** For each packet from the server, with the totals of all streams' bytes. */
-  onHeard(sentBytes: number, receivedBytes: number, now: number): void {
-    if (receivedBytes !== this.receivedBytes) this.expectedUntil = now + AFTER_ANSWER_MS;
-    else if (sentBytes !== this.sentBytes) this.expectedUntil = now + AFTER_REQUEST_MS;
+  /** For each packet from the server, with the totals of all streams' bytes, and whether any awaits its target. */
+  onHeard(sentBytes: number, receivedBytes: number, isOpening: boolean, now: number): void {
+    if (receivedBytes !== this.receivedBytes || sentBytes !== this.sentBytes) {
+      this.movedAt = now;
+      this.expectedMs = receivedBytes === this.receivedBytes ? AFTER_REQUEST_MS : AFTER_ANSWER_MS;
+    }
     this.sentBytes = sentBytes;
     this.receivedBytes = receivedBytes;
+    this.isOpening = isOpening;
     this.checkedAt = now;
   }
 

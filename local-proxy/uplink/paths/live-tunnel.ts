@@ -24,6 +24,8 @@ interface LiveTunnelOptions {
   tunnel: Pick<TunnelOptions, "settings" | "limits" | "resources" | "counters">;
   /** For a server that sends the tunnel to another host. */
   nameOf(endpoint: Endpoint): ServerName;
+  /** Whether any stream has yet to hear how its open went. */
+  isOpening(): boolean;
   wake(): void;
   onPacket(link: Link): void;
   onClosed(reason: CloseReason, detail: string, byPeer: boolean): void;
@@ -92,7 +94,7 @@ export class LiveTunnel implements LinkHost {
   receive(packet: Uint8Array, route: SocketRoute, link: Link): boolean {
     if (!this.driver.receive(packet, route)) return false;
     const { streamBytesSent, streamBytesReceived } = this.tunnel.counters;
-    this.answerWatch.onHeard(streamBytesSent, streamBytesReceived, now());
+    this.answerWatch.onHeard(streamBytesSent, streamBytesReceived, this.options.isOpening(), now());
     if (this.watch.onHeard()) this.wake();
     this.options.onPacket(link);
     return true;

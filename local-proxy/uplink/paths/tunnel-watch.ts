@@ -11,6 +11,8 @@ const CONFIRMED_MS = 4000;
 
 /** Decides when a tunnel is in doubt, and when it gives way to one that a handshake has offered. */
 export class TunnelWatch<Offer> {
+  /** When it last stopped answering, if it has ever answered. */
+  lostAt = Number.NEGATIVE_INFINITY;
   private silentDoubtAt: number;
   private slept = false;
   private confirmedUntil = Number.NEGATIVE_INFINITY;
@@ -33,7 +35,10 @@ export class TunnelWatch<Offer> {
   /** Whether any link answers. */
   onAnswering(answering: boolean, now: number): void {
     if (answering) this.silentDoubtAt = Number.POSITIVE_INFINITY;
-    else if (this.silentDoubtAt === Number.POSITIVE_INFINITY) this.silentDoubtAt = now + DOUBT_AFTER_MS;
+    else if (this.silentDoubtAt === Number.POSITIVE_INFINITY) {
+      this.lostAt = now;
+      this.silentDoubtAt = now + DOUBT_AFTER_MS;
+    }
   }
 
   /** The machine may have slept for longer than the server waits. */
