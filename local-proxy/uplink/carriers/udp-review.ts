@@ -1,4 +1,4 @@
-import type { PathSnapshot } from "../../../shared/transport/stats.ts";
+import type { PathCounters, PathSnapshot } from "../../../shared/transport/stats.ts";
 import type { TcpPath } from "../paths/tcp-path.ts";
 import type { TunnelPath } from "../paths/tunnel-path.ts";
 import { NarrowCheck } from "./narrow-check.ts";
@@ -10,8 +10,8 @@ export class UdpReview {
   private readonly up = new SpeedTrial();
   private readonly down = new SpeedTrial();
   private reviewed: TunnelPath | undefined;
-  /** Of those that it sent. The path counts only packets, whose size can change. */
-  private lost = { packets: 0, bytes: 0 };
+  /** The path's totals at the last look, and an estimate of the bytes that it has delivered. */
+  private last = { sentBytes: 0, sentPackets: 0, lostPackets: 0, deliveredBytes: 0 };
 
   /** It needs another look, even if no packet comes. */
   get isBusy(): boolean {
@@ -42,17 +42,12 @@ export class UdpReview {
   ): boolean {
     const rival = tcp?.answers ? tcp.snapshot()?.counters : undefined;
     sent.pathBytes = snapshot.mtuBytes - overheadBytes;
-    const { lostPackets } = snapshot.counters;
-    this.lost = {
-      packets: lostPackets,
-      bytes: this.lost.bytes + (lostPackets - this.lost.packets) * sent.pathBytes,
-    };
     const { streamBytesSent, streamBytesReceived } = tunnel.counters;
     const up = {
       ...sent,
       at,
-      bytes: sent.bytes - this.lost.bytes,
-      lostPackets,
+      bytes: this.countDelivered(sent.bytes, snapshot.counters),
+      lostPackets: snapshot.counters.lostPackets,
       streamBytes: streamBytesSent,
       tcpBytes: rival?.sentBytes,
     };
@@ -65,5 +60,14 @@ export class UdpReview {
     };
     const limitBytesPerMs = snapshot.limitBytesPerSecond / 1000 || undefined;
     return [this.up.onReading(up, limitBytesPerMs), this.down.onReading(down, limitBytesPerMs)].includes(true);
+  }
+
+  /** Losses are counted only in packets. They are taken to be of the recent mean size, since small ones are lost too. */
+  private countDelivered(sentBytes: number, { sentPackets, lostPackets }: PathCounters): number {
+    const { last } = this;
+    const lostShare = (lostPackets - last.lostPackets) / Math.max(sentPackets - last.sentPackets, 1);
+    const deliveredBytes = last.deliveredBytes + (sentBytes - last.sentBytes) * (1 - lostShare);
+    this.last = { sentBytes, sentPackets, lostPackets, deliveredBytes };
+    return deliveredBytes;
   }
 }
