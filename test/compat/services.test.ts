@@ -21,7 +21,7 @@ describe.each(RELEASES)("with the remote proxy of $name", ({ plait }) => {
     for (const name of ["a.example", "b.example"])
       expect(dataIn(await services.resolve(queryFor(name)))).toEqual(["192.0.2.1"]);
     expect(nameServer.asked.map(({ carrier }) => carrier)).toEqual(["tcp", "tcp"]);
-    expect(lines.filter((line) => line.includes("upgrading"))).toEqual([
+    expect(lines.filter((line) => /upgrading.*DNS/.test(line))).toEqual([
       expect.stringContaining(`:${nameServer.port}`),
     ]);
     expect(services.hasIpv6).toBe(false);

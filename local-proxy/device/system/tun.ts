@@ -37,7 +37,10 @@ export class Tun {
         return new Tun(calls, create(calls));
       } catch (error) {
         if (errorCode(error) !== "EBUSY") {
-          const remedy = 'Run "sudo modprobe tun", or give the container /dev/net/tun';
+          const remedy =
+            errorCode(error) === "EACCES"
+              ? 'Run "sudo chmod 666 /dev/net/tun", which is its usual mode'
+              : 'Run "sudo modprobe tun", or give the container /dev/net/tun';
           throw new UserError(`cannot make ${TUN}: ${describeError(error)}. ${remedy}`);
         }
       }

@@ -13,6 +13,8 @@ const UNIT = "/etc/systemd/system/plait-device.service";
 const MAKE_MACHINE = `
   umask 022; cd "$0"
   mount -t tmpfs tmpfs /run; mount -t tmpfs -o mode=755 tmpfs /var/lib
+  # As udev leaves it. A machine without udev keeps it for root.
+  mount -t tmpfs -o mode=755 tmpfs /dev/net; mknod -m 666 /dev/net/tun c 10 200
   mkdir -p /run/upper /run/work /run/plait/node_modules /run/systemd/system /run/systemd/resolve /run/ana
   touch /run/systemd/resolve/io.systemd.Resolve
   mount -t overlay -o lowerdir=/etc,upperdir=/run/upper,workdir=/run/work overlay /etc
