@@ -32,7 +32,7 @@ export interface RemoteProxyOptions {
   tunnelLimits?: Partial<Limits>;
   /** Lent to the schedulers when there is one worker. */
   resources?: SchedulerResources;
-  /** Where each of several workers keeps what its schedulers learn. */
+  /** Where the server keeps its record, and each of several workers what its schedulers learn. */
   stateDir?: string;
   /** Replaces DNS when there is one worker. */
   lookup?: Lookup;

@@ -18,7 +18,9 @@ import type { Claimant } from "./listen/connections.ts";
 import { Listener } from "./listen/listener.ts";
 import { startRemoteAdmin } from "./metrics.ts";
 import { DEFAULT_PORT, EVERY_ADDRESS, type RemoteProxy, type RemoteProxyOptions } from "./options.ts";
-import { processStatus, type RemoteStatus, sumStatus } from "./status.ts";
+import { recordFile } from "./record/record.ts";
+import { Recorder } from "./record/recorder.ts";
+import { type ProcessStatus, processStatus, type RemoteStatus, sumStatus } from "./status.ts";
 import { type TableSettings, TunnelTable } from "./tunnels/tunnel-table.ts";
 import { UserSource } from "./users/user-source.ts";
 import { WorkerPool } from "./workers/worker-pool.ts";
@@ -43,6 +45,7 @@ class Server implements RemoteProxy {
   private admin: AdminServer | undefined;
   private table: TunnelTable | undefined;
   private pool: WorkerPool | undefined;
+  private recorder: Recorder | undefined;
 
   constructor(private readonly options: RemoteProxyOptions) {
     this.limits = serverLimits(options.limits, options.workers);
@@ -78,12 +81,14 @@ class Server implements RemoteProxy {
         optional: admin.optional,
         log,
         status: () => this.status(),
+        record: () => this.recorder?.take(),
         workers: () => this.workers,
       });
     }
     const hosts = await this.startHosts(listen);
     this.gate.open({ hosts, advertise, port: this.port });
     this.users.watch((users) => this.gate.setUsers(users));
+    await this.startRecorder(listen, this.listener.addresses);
 
     reportMissingAddons(log);
     const addresses = this.listener.addresses.map(formatHostPort).join(" and ");
@@ -100,6 +105,22 @@ class Server implements RemoteProxy {
     this.gate.close();
     this.table?.close();
     await Promise.all([this.pool?.close(), this.listener?.close(), this.admin?.close()]);
+    await this.recorder?.close();
+  }
+
+  private startRecorder({ host }: Endpoint, addresses: Endpoint[]): Promise<void> {
+    const { stateDir, usersFile, log } = this.options;
+    this.recorder = new Recorder({
+      server: { addresses, admin: this.admin?.address, usersFile },
+      file: stateDir ? recordFile(stateDir, { host, port: this.port }, log) : undefined,
+      sample: async () => {
+        const parts = await this.processStatuses();
+        // Also those who were revoked since the last sample.
+        const names = [...this.gate.userNames, ...parts.flatMap(({ users }) => users.map(({ name }) => name))];
+        return { users: sumStatus(parts, names).users, workers: this.workers };
+      },
+    });
+    return this.recorder.start();
   }
 
   private async startHosts(listen: Endpoint): Promise<Placement["hosts"]> {
@@ -125,9 +146,13 @@ class Server implements RemoteProxy {
     return undefined;
   }
 
+  private async processStatuses(): Promise<ProcessStatus[]> {
+    return [processStatus(this.table?.status() ?? []), ...((await this.pool?.statuses()) ?? [])];
+  }
+
   private async status(): Promise<RemoteStatus> {
-    const { gate, pool, table } = this;
-    const parts = [processStatus(table?.status() ?? []), ...((await pool?.statuses()) ?? [])];
+    const { gate, pool } = this;
+    const parts = await this.processStatuses();
     return {
       ...sumStatus(parts, gate.userNames),
       handshakes: gate.handshakes,

@@ -2,10 +2,12 @@ import type { Traffic } from "../shared/metrics/traffic.ts";
 import { residentBytes } from "../shared/net/heap.ts";
 import { TunnelCounters } from "../shared/transport/stats.ts";
 import type { HandshakeOutcome } from "./gate/gate.ts";
+import { Activity, addActivity } from "./users/meter.ts";
 
 /** One user's traffic, as plain data that can come from a worker. */
 export interface UserStatus extends Traffic {
   name: string;
+  activity: Activity;
 }
 
 export interface ProcessStatus {
@@ -31,11 +33,13 @@ export function processStatus(users: UserStatus[]): ProcessStatus {
 /** Has one entry for each of `names`, whether or not they have connected, and none for anyone else. */
 export function sumStatus(parts: ProcessStatus[], names: string[]): ProcessStatus {
   const users = new Map<string, UserStatus>();
-  for (const name of names) users.set(name, { name, counters: new TunnelCounters(), tunnels: [], paths: [] });
+  for (const name of names)
+    users.set(name, { name, counters: new TunnelCounters(), activity: new Activity(), tunnels: [], paths: [] });
   for (const part of parts.flatMap(({ users }) => users)) {
     const sum = users.get(part.name);
     if (!sum) continue;
     addCounters(sum.counters, part.counters);
+    addActivity(sum.activity, part.activity);
     sum.tunnels.push(...part.tunnels);
     sum.paths.push(...part.paths);
   }

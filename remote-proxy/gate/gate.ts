@@ -6,7 +6,7 @@ import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { NO_FEATURES, OUR_FEATURES } from "../../shared/wire/features.ts";
 import type { ServerLimits } from "../limits.ts";
 import type { HostEvents, TunnelHost } from "../tunnels/tunnel-host.ts";
-import type { User } from "../users/users-file.ts";
+import type { User } from "../users/users-text.ts";
 import { type Allowance, allowanceOf, HandshakeBudget, type Source } from "./budget.ts";
 import { Replies } from "./replies.ts";
 import { Roster } from "./roster.ts";

@@ -21,6 +21,7 @@ import { provide } from "../services/provide.ts";
 import type { Account } from "../users/account.ts";
 import type { Release } from "../users/descriptors.ts";
 import type { Holder, Tally } from "../users/memory-limit.ts";
+import { Meter } from "../users/meter.ts";
 import type { Ticket } from "./tunnel-host.ts";
 
 /** What all the sessions of a process share. */
@@ -52,6 +53,7 @@ export class Session implements Claimant, Holder {
   private readonly connections = new Set<Connection>();
   private readonly tally: Tally = { bufferedBytes: 0, peerBytes: 0 };
   private readonly egress: EgressContext;
+  private readonly meter: Meter;
   private heard = false;
   private rollCallTimer: NodeJS.Timeout | undefined;
 
@@ -63,6 +65,7 @@ export class Session implements Claimant, Holder {
     const { destinations, descriptors, memory } = account;
     const onDownload = (bytes: number): void => memory.onGrowth(this, bytes + MAX_GROWTH_PER_READ_BYTES);
     this.id = id;
+    this.meter = new Meter(account.activity);
     this.egress = { destinations, descriptors, limits: context.limits, tally: this.tally, onDownload };
     this.driver = new TunnelDriver({
       role: "remote",
@@ -79,6 +82,7 @@ export class Session implements Claimant, Holder {
         onPathState: () => this.observe(),
         onClosed: (reason, detail, byPeer) => {
           account.pathTotals.observe([], id);
+          this.meter.observe([]);
           clearTimeout(this.rollCallTimer);
           for (const connection of this.connections) connection.onTunnelClosed();
           context.onClosed(this, reason, detail, byPeer);
@@ -119,6 +123,7 @@ export class Session implements Claimant, Holder {
     const snapshot = this.driver.tunnel.snapshot();
     snapshot.bufferedBytes += this.tally.bufferedBytes;
     this.account.pathTotals.observe(snapshot.paths, this.id);
+    this.meter.observe(snapshot.paths);
     return snapshot;
   }
 

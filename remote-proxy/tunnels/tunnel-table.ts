@@ -105,7 +105,8 @@ export class TunnelTable implements TunnelHost {
   status(): UserStatus[] {
     return [...this.users.values()].map(({ account, sessions }) => {
       const tunnels = [...sessions].map((session) => session.observe());
-      return { name: account.name, counters: account.counters, paths: account.pathTotals.totals(), tunnels };
+      const { name, counters, activity } = account;
+      return { name, counters, activity, paths: account.pathTotals.totals(), tunnels };
     });
   }
 

@@ -6,6 +6,7 @@ import type { ServerLimits } from "../limits.ts";
 import type { NameService } from "../services/name-service.ts";
 import type { DescriptorShare } from "./descriptors.ts";
 import { MemoryLimit, type Tally } from "./memory-limit.ts";
+import { Activity } from "./meter.ts";
 import { Throttle } from "./throttle.ts";
 import { ThrottledStream } from "./throttled-stream.ts";
 
@@ -13,6 +14,7 @@ import { ThrottledStream } from "./throttled-stream.ts";
 export class Account {
   readonly counters = new TunnelCounters();
   readonly pathTotals = new PathTotals();
+  readonly activity = new Activity();
   readonly memory: MemoryLimit;
   private readonly placesLeft: Record<StreamKind, number>;
   private readonly throttles?: { upload: Throttle; download: Throttle };

@@ -2,7 +2,8 @@ import { statSync } from "node:fs";
 import { keyIdOf } from "../../shared/crypto/keys.ts";
 import { describeError, UsageError } from "../../shared/support/errors.ts";
 import type { RemoteProxyOptions } from "../options.ts";
-import { DEFAULT_USER, readUsers, type User } from "./users-file.ts";
+import { readUsers } from "./users-file.ts";
+import { DEFAULT_USER, type User } from "./users-text.ts";
 
 /** Polling survives an atomic replacement, a folder that does not exist yet, and a bind mount, as inotify does not. */
 const POLL_MS = 500;
@@ -22,7 +23,7 @@ export class UserSource {
   constructor(private readonly options: Pick<RemoteProxyOptions, "key" | "usersFile" | "log">) {
     this.key = options.key;
     this.invited = this.readFile();
-    if (this.users.length > 0) return;
+    if (this.key || this.invited.length > 0) return;
     const where = options.usersFile ? ` in ${options.usersFile}` : "";
     throw new UsageError(
       `there is no key and no user${where}. Run "plait invite NAME --host HOST", or pass --key-file`,
@@ -50,11 +51,12 @@ export class UserSource {
     clearInterval(this.poller);
   }
 
-  /** A key that is given both ways keeps its name from the file. */
+  /** A key that is given both ways keeps its name from the file, and is disabled with it. */
   private get users(): User[] {
     const { key, invited } = this;
-    if (!key || invited.some((user) => keyIdOf(user.key) === keyIdOf(key))) return invited;
-    return [{ name: DEFAULT_USER, key }, ...invited];
+    const enabled = invited.filter((user) => !user.disabled);
+    if (!key || invited.some((user) => keyIdOf(user.key) === keyIdOf(key))) return enabled;
+    return [{ name: DEFAULT_USER, key }, ...enabled];
   }
 
   /** True if the file could be read. A problem that has been `reported` is not logged again. */
@@ -73,7 +75,8 @@ export class UserSource {
 
   private readFile(): User[] {
     this.readStamp = this.stamp();
-    return this.options.usersFile ? readUsers(this.options.usersFile) : [];
+    const { usersFile, log } = this.options;
+    return usersFile ? readUsers(usersFile, (message) => log.warn(message)) : [];
   }
 
   private stamp(): string {

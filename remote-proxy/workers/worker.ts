@@ -9,8 +9,9 @@ import { processStatus } from "../status.ts";
 import { TunnelTable } from "../tunnels/tunnel-table.ts";
 import { type FromWorker, HEARTBEAT_MS, type ToWorker, type WorkerSettings } from "./messages.ts";
 
-function tell(message: FromWorker): void {
-  if (process.connected) process.send?.(message, () => {});
+function tell(message: FromWorker, onSent = () => {}): void {
+  if (process.connected) process.send?.(message, () => onSent());
+  else onSent();
 }
 
 /** The primary writes the lines, in its own format. */
@@ -38,6 +39,8 @@ async function serve({ listen, stateDir, ...settings }: WorkerSettings): Promise
 
   async function stop(): Promise<void> {
     table.close();
+    // So that the last bytes count in the server's record.
+    await new Promise<void>((sent) => tell({ type: "status", status: processStatus(table.status()) }, sent));
     await listener.close();
     await resources?.close();
     process.exit(0);
