@@ -18,4 +18,11 @@ export function register(program: Command): void {
   subcommand("uninstall", "stop the service and remove it, keeping config and keys").action(
     async (role: Role, flags: OptionValues) => (await load()).uninstallService(role, flags),
   );
+  service
+    .command("status")
+    .description("say whether each installed service runs, and where its log is")
+    .addArgument(new Argument("[PROXY]", "only this proxy").choices(["local", "remote"]))
+    .option("--device", "only the system service that bonds the whole machine")
+    .option("--json", "print one line of JSON")
+    .action(async (role: Role | undefined, flags: OptionValues) => (await load()).showServices(role, flags));
 }

@@ -1,7 +1,9 @@
+import { existsSync } from "node:fs";
 import { homedir, userInfo } from "node:os";
 import { join } from "node:path";
 import type { Role } from "../options/common.ts";
-import { PUBLIC_MODE, type Service, template } from "./plan.ts";
+import { PUBLIC_MODE, type Service, shellWord, template } from "./plan.ts";
+import { ask, figureOf, NOT_INSTALLED } from "./state.ts";
 
 function xmlString(text: string): string {
   return `<string>${text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;")}</string>`;
@@ -27,5 +29,12 @@ export function launchd(role: Role): Service {
       };
     },
     uninstall: () => ({ steps: [stop, { remove: path }], advice: ["Your config and keys are kept."] }),
+    state() {
+      if (!existsSync(path)) return NOT_INSTALLED;
+      const text = ask(["launchctl", "print", `${domain}/${label}`], { mayFail: true });
+      const [pid, exitStatus] = [figureOf(text, "pid"), figureOf(text, "last exit code")];
+      const state = pid ? "running" : exitStatus ? "failed" : "stopped";
+      return { state, startsByItself: true, pid, exitStatus, log: `tail ${shellWord(logPath)}` };
+    },
   };
 }

@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { describeError, UserError } from "../../shared/support/errors.ts";
 import { writeFileAtomic } from "../../shared/support/text-file.ts";
 import { packageFile } from "../installation.ts";
+import type { ServiceState } from "./state.ts";
 
 export const SECRET_MODE = 0o600;
 export const PUBLIC_MODE = 0o644;
@@ -30,6 +31,7 @@ export interface Service {
   /** `command` starts the proxy, and has only absolute paths. */
   install(command: string[]): Plan;
   uninstall(): Plan;
+  state(): ServiceState;
 }
 
 /** A file from deploy/, each of which also works as it stands. */

@@ -11,11 +11,14 @@ import { namedConfigPath, resolveOptions } from "../options/sources.ts";
 import { deviceUnit } from "./device.ts";
 import { launchd } from "./launchd.ts";
 import { carryOut, type Plan, type Service, showPlan } from "./plan.ts";
+import { describeState } from "./state.ts";
 import { systemFiles } from "./system-files.ts";
-import { remoteUnit, systemdLocal, systemdSystem } from "./systemd.ts";
+import { localUnitPath, remoteUnit, systemdLocal, systemdSystem } from "./systemd.ts";
 import { termux } from "./termux.ts";
 
 type Manager = "systemd" | "launchd" | "termux";
+
+const KINDS = { systemd: ["local", "device", "remote"], launchd: ["local", "remote"], termux: ["local"] };
 
 export function installService(role: Role, flags: OptionValues): void {
   const manager = findManager(role, flags);
@@ -29,6 +32,28 @@ export function uninstallService(role: Role, flags: OptionValues): void {
   finish(serviceOf(findManager(role, flags), role, flags).uninstall(), flags);
 }
 
+/** Shows the service that is named, or else all that are installed. Exits with 1 unless they all run. */
+export function showServices(role: Role | undefined, flags: OptionValues): void {
+  const manager = managerFor(role ?? "local", flags);
+  const isNamed = role !== undefined || flags.device === true;
+  const kinds = isNamed ? [flags.device ? "device" : (role ?? "local")] : KINDS[manager];
+  const services = kinds.flatMap((name) => {
+    const service = serviceOf(manager, name === "remote" ? name : "local", { device: name === "device" });
+    try {
+      return [{ name, ...service.state() }];
+    } catch (error) {
+      // Under sudo, and on many servers, there is no user's systemd to ask.
+      if (isNamed || manager !== "systemd" || name !== "local" || existsSync(localUnitPath())) throw error;
+      return [];
+    }
+  });
+  const shown = services.filter(({ state }) => isNamed || state !== "not installed");
+  if (flags.json) console.log(JSON.stringify({ version: 1, services: shown }));
+  else if (shown.length === 0) console.log('No plait service is installed. See "plait service install --help".');
+  else for (const service of shown) console.log(`${service.name}: ${describeState(service)}`);
+  if (shown.length === 0 || shown.some(({ state }) => state !== "running")) process.exitCode = 1;
+}
+
 function finish(plan: Plan, flags: OptionValues): void {
   if (flags.dryRun) showPlan(plan);
   else carryOut(plan);
@@ -38,7 +63,7 @@ function isSystemService(role: Role, flags: OptionValues): boolean {
   return role === "remote" || flags.device === true;
 }
 
-function findManager(role: Role, flags: OptionValues): Manager {
+function managerFor(role: Role, flags: OptionValues): Manager {
   if (flags.device && role === "remote") throw new UsageError("--device is for the local proxy");
   if (flags.device) requireLinux();
   if (process.env.TERMUX_VERSION || process.platform === "android") {
@@ -48,9 +73,15 @@ function findManager(role: Role, flags: OptionValues): Manager {
   if (process.platform === "darwin") return "launchd";
   const byHand = `Have your own service manager run "plait ${role}"`;
   if (process.platform !== "linux") throw new UserError(`plait knows systemd, launchd and Termux. ${byHand}`);
-  if (flags.dryRun) return "systemd";
   // The test of sd_booted(3).
-  if (!existsSync("/run/systemd/system")) throw new UserError(`systemd does not run on this machine. ${byHand}`);
+  if (flags.dryRun || existsSync("/run/systemd/system")) return "systemd";
+  throw new UserError(`systemd does not run on this machine. ${byHand}`);
+}
+
+/** As `managerFor`, for a user who may change the service. */
+function findManager(role: Role, flags: OptionValues): Manager {
+  const manager = managerFor(role, flags);
+  if (manager !== "systemd" || flags.dryRun) return manager;
   if (isSystemService(role, flags) && process.getuid?.() !== 0)
     throw new UserError("this is a system service, so run this with sudo");
   if (!isSystemService(role, flags) && process.getuid?.() === 0 && process.env.SUDO_UID) {

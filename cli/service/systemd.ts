@@ -1,6 +1,7 @@
 import { dirname, join } from "node:path";
 import { defaultConfigDir } from "../../shared/support/folders.ts";
 import { type FileStep, PUBLIC_MODE, type Service, type Step, template } from "./plan.ts";
+import { ask, figureOf, NOT_INSTALLED, type ServiceState } from "./state.ts";
 
 const LOCAL_UNIT = "plait-local.service";
 /** The sandbox hides these from the service. */
@@ -28,9 +29,30 @@ function deactivate(systemctl: string[], unit: string, path: string): Step[] {
   ];
 }
 
+/** `scope` is `--user` or nothing. The properties are those of org.freedesktop.systemd1(5). */
+function stateOf(scope: string[], unit: string): ServiceState {
+  const properties = "LoadState,ActiveState,SubState,UnitFileState,MainPID,ExecMainStatus";
+  const text = ask(["systemctl", ...scope, "show", `--property=${properties}`, unit]);
+  const has = (line: string): boolean => text.split("\n").some((shown) => shown.startsWith(line));
+  if (has("LoadState=not-found")) return NOT_INSTALLED;
+  const pid = figureOf(text, "MainPID");
+  const ended = has("SubState=auto-restart") ? "restarting" : has("ActiveState=failed") ? "failed" : "stopped";
+  return {
+    state: pid ? "running" : ended,
+    startsByItself: has("UnitFileState=enabled"),
+    pid,
+    exitStatus: figureOf(text, "ExecMainStatus"),
+    log: ["journalctl", ...scope, "-u", unit.replace(".service", "")].join(" "),
+  };
+}
+
+export function localUnitPath(): string {
+  return join(dirname(defaultConfigDir()), "systemd/user", LOCAL_UNIT);
+}
+
 export function systemdLocal(): Service {
   const systemctl = ["systemctl", "--user"];
-  const path = join(dirname(defaultConfigDir()), "systemd/user", LOCAL_UNIT);
+  const path = localUnitPath();
   return {
     install(command) {
       const text = template(`systemd/${LOCAL_UNIT}`).replace("/usr/bin/env plait local", () => commandLine(command));
@@ -44,6 +66,7 @@ export function systemdLocal(): Service {
       };
     },
     uninstall: () => ({ steps: deactivate(systemctl, LOCAL_UNIT, path), advice: ["Your config and key are kept."] }),
+    state: () => stateOf(["--user"], LOCAL_UNIT),
   };
 }
 
@@ -85,5 +108,6 @@ export function systemdSystem({ name, files, started, kept }: SystemUnit, progra
       };
     },
     uninstall: () => ({ steps: deactivate(["systemctl"], name, path), advice: [kept] }),
+    state: () => stateOf([], name),
   };
 }
