@@ -22,6 +22,10 @@ export function reportFailure(error: unknown): number {
   return 1;
 }
 
+export function warn(message: string): void {
+  say(`warning: ${message}`);
+}
+
 /** One line on standard error, which is safe to show whatever it quotes. */
 export function say(message: string): void {
   process.stderr.write(

@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import type { Command, OptionValues } from "commander";
 import { errorCode } from "../../shared/support/errors.ts";
+import { faultOfPublicHost } from "../options/public-host.ts";
 import { loadRemoteConfig, REMOTE_OPTIONS } from "../options/remote.ts";
 import { addFlags } from "../options/sources.ts";
 
@@ -37,6 +38,8 @@ async function run(flags: OptionValues): Promise<void> {
       resources,
     });
     if (keyOnly) log.warn(`cannot look for invited users in ${config.users}, so only the key is accepted`);
+    const fault = advertise && faultOfPublicHost(advertise);
+    if (fault) log.warn(`advertise: ${fault}`);
     warnIfExposed(log, [config.keyFile]);
     return {
       reload() {

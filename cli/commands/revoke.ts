@@ -1,5 +1,6 @@
 import type { Command, OptionValues } from "commander";
 import { UserError } from "../../shared/support/errors.ts";
+import { warn } from "../failure.ts";
 import type { RemoteConfig } from "../options/remote.ts";
 import { addUsersFlags, loadServerConfig } from "../pairing/server-config.ts";
 
@@ -13,8 +14,11 @@ export function register(program: Command): void {
 
 async function run(name: string, flags: OptionValues): Promise<void> {
   const { removeUser } = await import("../../remote-proxy/users/users-file.ts");
-  const { users, keyFile } = loadServerConfig(flags);
-  const { key } = await removeUser(users, name);
+  const { findServers, warnOfOtherUsersFile } = await import("../server/servers.ts");
+  const config = loadServerConfig(flags);
+  const { users, keyFile } = config;
+  const { key } = await removeUser(users, name, warn);
+  warnOfOtherUsersFile(await findServers(config), config);
   if (holds(keyFile, key)) {
     throw new UserError(
       `removed ${name} from ${users}, but their key still works, as the server's key file has it too. Put a new one there from "plait keygen", and reload the server`,

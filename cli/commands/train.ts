@@ -1,13 +1,18 @@
+import { existsSync } from "node:fs";
 import { setImmediate } from "node:timers/promises";
 import type { Command } from "commander";
 import { inContext, UserError } from "../../shared/support/errors.ts";
-import { defaultStateDir } from "../../shared/support/folders.ts";
 import { printable } from "../../shared/support/printable.ts";
 import { formatDuration, parseInteger } from "../../shared/support/units.ts";
-import { parsePath } from "../options/option.ts";
+import { usualConfigPath } from "../options/common.ts";
+import { warnOfFaults } from "../options/lenient.ts";
+import { LOCAL_OPTIONS } from "../options/local.ts";
+import { REMOTE_OPTIONS } from "../options/remote.ts";
+import { addFlags, resolveOptions } from "../options/sources.ts";
 
 interface Flags {
   stateDir?: string;
+  config?: string;
   seed: string;
   rounds: string;
   fresh?: boolean;
@@ -18,14 +23,21 @@ const BAR_CHARS = 30;
 const PLAIN_BARS = 10;
 
 export function register(program: Command): void {
-  program
+  const command = program
     .command("train")
     .description("train the falcon scheduler's models on simulated links and on what the proxy has recorded")
-    .option("--state-dir <DIR>", "the proxy's state folder, which gets the models (default: the user's state folder)")
     .option("--rounds <N>", "how long to train; a round takes up to a second", "200")
     .option("--seed <N>", "the same seed gives the same models", "1")
-    .option("--fresh", "start from random weights, not from the present models")
-    .action(run);
+    .option("--fresh", "start from random weights, not from the present models");
+  addFlags(command, LOCAL_OPTIONS, ["stateDir"]).action(run);
+}
+
+/** The models go where the proxy looks for them. Either end may be trained; on a machine with both, the local one is. */
+function stateDirOf(flags: Flags): string {
+  const local = usualConfigPath("local");
+  const usual = existsSync(local) ? local : usualConfigPath("remote");
+  const either = { ...REMOTE_OPTIONS, ...LOCAL_OPTIONS };
+  return resolveOptions(either, flags, usual, process.env, warnOfFaults(["stateDir"])).stateDir;
 }
 
 async function run(flags: Flags): Promise<void> {
@@ -34,7 +46,7 @@ async function run(flags: Flags): Promise<void> {
     rounds: inContext("--rounds", () => parseInteger(flags.rounds, 1, 1_000_000)),
     fresh: flags.fresh ?? false,
   };
-  const stateDir = parsePath(flags.stateDir || process.env.PLAIT_STATE_DIR || defaultStateDir(), process.cwd());
+  const stateDir = stateDirOf(flags);
   const { trainRound } = await import("../../simulator/falcon/training.ts");
   const { TrainingFiles } = await import("../../simulator/falcon/training-files.ts");
 

@@ -1,6 +1,6 @@
 /** For the commands that look at a proxy or mend it: a mistake in the config is when they are needed most. */
 import type { OptionValues } from "commander";
-import { say } from "../failure.ts";
+import { warn } from "../failure.ts";
 import type { OnFault } from "./config-file.ts";
 import { LOCAL_OPTIONS, type LocalConfig, localConfigPath } from "./local.ts";
 import { resolveOptions } from "./sources.ts";
@@ -15,7 +15,7 @@ export function warnOfFaults(vital: readonly string[] = []): OnFault {
   const said = new Set<string>();
   return (fault, option = "") => {
     if (vital.includes(option)) throw fault;
-    if (!said.has(fault.message)) say(`warning: the proxy will not start or reload with this config: ${fault.message}`);
+    if (!said.has(fault.message)) warn(`the proxy will not start or reload with this config: ${fault.message}`);
     said.add(fault.message);
   };
 }

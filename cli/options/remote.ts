@@ -7,6 +7,7 @@ import { UsageError } from "../../shared/support/errors.ts";
 import { parseHost, parseHostPort } from "../../shared/support/host-port.ts";
 import { parseInteger, parseRate } from "../../shared/support/units.ts";
 import { adminOption, HOUSEKEEPING_OPTIONS, KEY_FILE_OPTION, usualConfigPath } from "./common.ts";
+import { refuse } from "./config-file.ts";
 import { optional, parsePath, repeated, single, toggle, type ValuesOf, withDefault } from "./option.ts";
 import { resolveOptions } from "./sources.ts";
 
@@ -46,8 +47,12 @@ export const REMOTE_OPTIONS = {
 
 export type RemoteConfig = ValuesOf<typeof REMOTE_OPTIONS> & { users: string };
 
-export function loadRemoteConfig(flags: OptionValues, usualPath = usualConfigPath("remote")): RemoteConfig {
-  const config = resolveOptions(REMOTE_OPTIONS, flags, usualPath);
+export function loadRemoteConfig(
+  flags: OptionValues,
+  usualPath = usualConfigPath("remote"),
+  onFault = refuse,
+): RemoteConfig {
+  const config = resolveOptions(REMOTE_OPTIONS, flags, usualPath, process.env, onFault);
   return { ...config, users: config.users ?? join(config.stateDir, "users.json") };
 }
 

@@ -1,10 +1,24 @@
 import { existsSync } from "node:fs";
 import { basename, extname } from "node:path";
 import { formatKey } from "../../shared/crypto/keys.ts";
+import { UserError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import { readTextFile, writeFileAtomic } from "../../shared/support/text-file.ts";
 import { editConfig } from "../options/config-file.ts";
+import { LOCAL_OPTIONS } from "../options/local.ts";
+import { resolveOptions } from "../options/sources.ts";
 import type { Invite } from "./invite-link.ts";
+
+/** The server and key that a config has now, if it has both. */
+export function pairingIn(configPath: string): Invite | undefined {
+  const { remote, keyFile } = resolveOptions(LOCAL_OPTIONS, {}, configPath, {}, () => {});
+  try {
+    return keyFile && remote.length > 0 ? { server: remote[0], key: keyFile.read() } : undefined;
+  } catch (error) {
+    if (error instanceof UserError) return undefined;
+    throw error;
+  }
+}
 
 /**
  * Points a config at the invite's server, and keeps its other settings. The key goes in a file beside it, so that

@@ -68,7 +68,7 @@ test("after invite and join the bare commands carry traffic, until the user is r
     `listen = "127.0.0.1:${port}"\nallow-private = true\nadmin = "off"`,
   );
   const invite = await plait(["invite", "ana", "--host", "127.0.0.1"], { home: server });
-  expect(invite.stdout).toMatch(new RegExp(`^plait://127.0.0.1:${port}/v1/[0-9a-f]{64}\n$`));
+  expect(invite.stdout).toMatch(new RegExp(`^plait://127.0.0.1:${port}/v1/[0-9a-f]{64}/[0-9a-f]{6}\n$`));
   expect((await plait(["join"], { home: laptop, input: invite.stdout })).status).toBe(0);
   expect([join(server, "state/plait/users.json"), join(laptop, "config/plait/local.key")].map(modeOf)).toEqual([
     0o600, 0o600,
@@ -81,19 +81,19 @@ test("after invite and join the bare commands carry traffic, until the user is r
 
   expect((await plait(["revoke", "ana"], { home: server })).status).toBe(0);
   expect((await ended).how).toBe("ECONNRESET");
-  expect(remote.log() + local.log()).not.toContain(invite.stdout.trim().slice(-64));
+  expect(remote.log() + local.log()).not.toContain(invite.stdout.split("/")[4]);
 });
 
-test("an invite with a bad host adds nobody", async () => {
+test.each(["not a host", "198.51.100:9000"])("an invite with the host %j adds nobody", async (host) => {
   const home = tempDir();
-  expect((await plait(["invite", "ana", "--host", "not a host"], { home })).status).toBe(2);
+  expect((await plait(["invite", "ana", "--host", host], { home })).status).toBe(2);
   expect(existsSync(join(home, "state/plait/users.json"))).toBe(false);
 });
 
 test("joining again keeps the other settings and the earlier key, and a bad link changes nothing", async () => {
   const folder = tempDir();
   const read = (name: string) => readFileSync(join(folder, name), "utf8");
-  const joinWith = (input) => plait(["join", "--config", join(folder, "work.toml")], { input });
+  const joinWith = (input) => plait(["join", "--force", "--config", join(folder, "work.toml")], { input });
   writeFileSync(join(folder, "work.toml"), '# mine\nremote = "old"\nfec = 8\n');
   writeFileSync(join(folder, "work.key"), "the earlier key\n");
   expect((await joinWith(LINK.slice(0, -1))).stderr).toContain("63 digits");

@@ -60,6 +60,17 @@ describe.each(RELEASES)("from $name", (release) => {
 
     test("an invite link can be joined", () => withServer(() => expectToConnect(links[0], {})));
 
+    test("it can join a link with check digits, and read the users file that now names hosts", async () => {
+      const link = await invite("checked", {});
+      await withServer(() => expectToConnect(link, { plait }));
+      await plaitOutput(["revoke", "checked"], { plait, home: serverHome });
+    });
+
+    test("a link that it printed is shown again, given the host", async () => {
+      const args = ["invite", USERS[0], "--show", "--host", `127.0.0.1:${serverPort}`];
+      expect(await plaitOutput(args, { home: serverHome })).toContain(links[0].trim());
+    });
+
     test("the users keep their names and keys when the file is changed", async () => {
       await invite("newcomer", {});
       await plaitOutput(["revoke", USERS[1]], { home: serverHome });

@@ -54,6 +54,7 @@ test("invites from before and after the install reach the unprivileged service, 
   const [early] = [startClient("early"), startClient("late")];
   await Promise.all([service.waitFor(/early: tunnel opened/), service.waitFor(/late: tunnel opened/)]);
 
+  expect((await sh(`${plait} users`)).stdout).toMatch(/^early +connected.*\nlate +connected/m);
   expect((await sh(`setpriv --reuid 65534 ${plait} revoke early`)).stderr).toContain("with sudo");
   await sh(`${plait} revoke early`);
   await early.waitFor(/revoked/);

@@ -14,7 +14,7 @@ afterEach(() => vi.unstubAllEnvs());
 
 async function joinedHome() {
   const home = join(tempDir(), AWKWARD);
-  await startPlait(["join"], { home, input: LINK }).exited;
+  await startPlait(["join", "--force"], { home, input: LINK }).exited;
   return home;
 }
 
@@ -86,6 +86,9 @@ async function superviseTermux(config: string) {
 test.concurrent("the Termux service starts the proxy and takes the wake lock, and can be removed", async () => {
   const service = await superviseTermux('socks = "0"');
   await until(() => service.log().includes("listening") && service.locks() === 1, service.log);
+  expect(await plaitOutput(["service", "status"], service)).toMatch(
+    /^local: running \(pid \d+\), and starts by itself/,
+  );
   await service.stop();
   expect(service.log()).toContain("stopping on SIGTERM");
 
@@ -99,6 +102,8 @@ test.concurrent("the Termux service starts the proxy and takes the wake lock, an
 test.concurrent("on a bad config the Termux service says so once, and stays down with no wake lock", async () => {
   const service = await superviseTermux('fec = "plenty"');
   await until(() => service.log().includes("sv up plait") && service.staysDown(), service.log);
+  const down = await startPlait(["service", "status"], service).exited;
+  expect(down).toMatchObject({ status: 1, stdout: expect.stringContaining("local: stopped") });
   service.configure('socks = "0"');
   await run("sv", ["up", service.folder]);
   await until(() => service.log().includes("listening") && service.locks() > 0, service.log);
@@ -184,7 +189,7 @@ if pid == 0: os.execv(sys.argv[1], sys.argv[1:])
 while b"link: " not in os.read(terminal, 1000): pass
 os.write(terminal, b"${LINK}\\n")
 print(os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))`;
-  const { exited, home } = startPlait(["join"], { under: ["python3", "-c", script] });
+  const { exited, home } = startPlait(["join", "--force"], { under: ["python3", "-c", script] });
   expect((await exited).stdout).toBe("0\n");
   expect(readFileSync(join(home, "config/plait/local.toml"), "utf8")).toContain('remote = "127.0.0.1:9"');
 });
