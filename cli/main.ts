@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { reportFailure } from "./failure.ts";
 import { packageVersion } from "./installation.ts";
+import { suggestOnMistakes } from "./suggestions.ts";
 
 /** In the order of `plait --help`. Only the one that is named is loaded, so that it starts quickly. */
 const COMMANDS: Record<string, () => Promise<{ register(program: Command): void }>> = {
@@ -16,6 +17,7 @@ const COMMANDS: Record<string, () => Promise<{ register(program: Command): void 
   invite: () => import("./commands/invite.ts"),
   join: () => import("./commands/join.ts"),
   revoke: () => import("./commands/revoke.ts"),
+  users: () => import("./commands/users.ts"),
   service: () => import("./commands/service.ts"),
   compare: () => import("./commands/compare.ts"),
   train: () => import("./commands/train.ts"),
@@ -25,10 +27,10 @@ export async function main(argv: string[]): Promise<void> {
   const program = new Command("plait")
     .description("A SOCKS5 proxy that bonds WiFi, LTE and other links into one connection")
     .version(packageVersion())
-    .configureOutput({ outputError: () => {} })
-    .exitOverride();
+    .configureOutput({ outputError: () => {} });
   const loaders = Object.hasOwn(COMMANDS, argv[2]) ? [COMMANDS[argv[2]]] : Object.values(COMMANDS);
   for (const { register } of await Promise.all(loaders.map((load) => load()))) register(program);
+  suggestOnMistakes(program);
   // A reader that has gone, such as `head` or a closed terminal, is no failure of ours.
   process.stdout.on("error", () => process.exit());
   process.stderr.on("error", () => {});

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Command, Option, type OptionValues } from "commander";
-import { type RatedReport, withRates } from "../../local-proxy/admin/report.ts";
+import { withRates } from "../../local-proxy/admin/report.ts";
 import { loadLocalConfigLeniently } from "../options/lenient.ts";
 import { LOCAL_OPTIONS } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
@@ -13,7 +13,8 @@ const SAMPLE_MS = 500;
 export function register(program: Command): void {
   const command = program
     .command("status")
-    .description("show the paths of a running local proxy")
+    .description("show the paths of a running local proxy; on a server, its connected users")
+    .addOption(new Option("--server", "show the server, though a local proxy runs here too").conflicts("dashboard"))
     .option("--watch", "show them again every second, until q is pressed")
     .option("--json", "print one line of JSON for each report")
     .addOption(
@@ -26,14 +27,26 @@ export function register(program: Command): void {
 }
 
 async function run(flags: OptionValues): Promise<void> {
+  if (flags.dashboard) return console.log(await (await localClient(flags)).dashboardLink());
+  const { meansServer, serverReporter } = await import("../server/status.ts");
+  const report = (await meansServer(flags)) ? serverReporter(flags) : await localReporter(flags);
+  if (flags.watch) await watch(report, flags.json === true);
+  else process.stdout.write(await report());
+}
+
+async function localClient(flags: OptionValues) {
   const { AdminClient } = await import("../status/admin-client.ts");
-  const client = new AdminClient(loadLocalConfigLeniently(flags));
-  if (flags.dashboard) return console.log(await client.dashboardLink());
+  return new AdminClient(loadLocalConfigLeniently(flags));
+}
 
-  const render = flags.json ? (report: RatedReport) => `${JSON.stringify(report)}\n` : renderStatus;
-  const first = await client.status();
+/** Each report has the rates since the one before. */
+async function localReporter(flags: OptionValues): Promise<() => Promise<string>> {
+  const client = await localClient(flags);
+  let earlier = await client.status();
   await sleep(SAMPLE_MS);
-  if (!flags.watch) return void process.stdout.write(render(withRates(first, await client.status())));
-
-  await watch({ first, read: () => client.status(), render, isJson: flags.json === true });
+  return async () => {
+    const report = withRates(earlier, await client.status());
+    earlier = report;
+    return flags.json ? `${JSON.stringify(report)}\n` : renderStatus(report);
+  };
 }

@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type RatedReport, type Report, withRates } from "../../local-proxy/admin/report.ts";
 import { UserError } from "../../shared/support/errors.ts";
 import { printable } from "../../shared/support/printable.ts";
 
@@ -7,26 +6,17 @@ const WATCH_MS = 1000;
 const CLEAR_SCREEN = "\x1b[H\x1b[J";
 const [CTRL_C, CTRL_D, CTRL_Z] = ["\x03", "\x04", "\x1a"];
 
-interface Watch {
-  first: Report;
-  read(): Promise<Report>;
-  render(report: RatedReport): string;
-  isJson: boolean;
-}
-
 /** Shows a report every second, until the process is ended. */
-export async function watch({ first, read, render, isJson }: Watch): Promise<never> {
+export async function watch(report: () => Promise<string>, isJson: boolean): Promise<never> {
   const { stdin, stdout, stderr } = process;
   const separator = isJson ? "" : stdout.isTTY ? CLEAR_SCREEN : "\n";
   // In a pipeline the keyboard belongs to the reader, which may be a pager.
   const hasKeys = stdin.isTTY && stdout.isTTY;
   const footer = hasKeys && !isJson ? "\nPress q to quit.\n" : "";
   if (hasKeys) takeKeys();
-  for (let earlier = first; ; await sleep(WATCH_MS)) {
+  for (; ; await sleep(WATCH_MS)) {
     try {
-      const report = withRates(earlier, await read());
-      stdout.write(separator + render(report) + footer);
-      earlier = report;
+      stdout.write(separator + (await report()) + footer);
     } catch (error) {
       // The proxy may only be restarting.
       if (!(error instanceof UserError)) throw error;
