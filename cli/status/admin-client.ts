@@ -68,6 +68,11 @@ export class AdminClient {
   }
 
   private async call(route: string, change?: object): Promise<Report> {
+    return this.parse((await this.exchange(route, change)).body);
+  }
+
+  /** Posts the `change`, with the token, if there is one. Throws for the failures that all routes share. */
+  async exchange(route: string, change?: object): Promise<{ status: number | undefined; body: string }> {
     const post = change && { method: "POST", headers: { authorization: `Bearer ${this.token()}` } };
     let response: IncomingMessage;
     let body: string;
@@ -86,7 +91,7 @@ export class AdminClient {
         `the token in ${this.tokenPath} is from another run. Give the --state-dir of the running proxy`,
       );
     if (response.statusCode === 403) throw new UserError(`${this.url} refused: ${body}`);
-    return this.parse(body);
+    return { status: response.statusCode, body };
   }
 
   private parse(body: string): Report {
