@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import { DNS_PORT } from "../../shared/net/dns-message.ts";
 import { libc } from "../../shared/net/libc.ts";
 import { splice } from "../../shared/net/splice.ts";
-import { resetSocket } from "../../shared/net/tcp-socket.ts";
+import { descriptorOf, resetSocket } from "../../shared/net/tcp-socket.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Door, DoorContext } from "../doors/door.ts";
 import { listenTcp } from "../doors/ports.ts";
@@ -39,7 +39,12 @@ function join(visitor: Visitor, target: Endpoint): void {
 function originalTarget(socket: Socket, family: Family): Endpoint | undefined {
   const { level, start, end } = LAYOUTS[family];
   const address = Buffer.alloc(SOCKADDR_BYTES);
-  const fd: number = Reflect.get(socket, "_handle")?.fd ?? -1;
-  const status = libc?.getsockopt(fd, level, SO_ORIGINAL_DST, address, Uint32Array.of(address.length));
+  const status = libc?.getsockopt(
+    descriptorOf(socket),
+    level,
+    SO_ORIGINAL_DST,
+    address,
+    Uint32Array.of(address.length),
+  );
   return status === 0 ? { host: hostOf(address.subarray(start, end)), port: address.readUInt16BE(2) } : undefined;
 }
