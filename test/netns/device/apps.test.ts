@@ -1,4 +1,6 @@
-import { createHash } from "node:crypto";
+import { createHash, randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { pipeline } from "node:stream/promises";
 import dns from "dns-packet";
 import { beforeAll, describe, expect, test } from "vitest";
 import { startPlait, tempDir, until } from "../../support/processes.ts";
@@ -87,20 +89,33 @@ test.each(["wifi0", "lte0"] as const)(
     }
     const before = links.map((link) => home.bytesOn(link));
     const carried = () => links.map((link, index) => home.bytesOn(link) - before[index]);
-    const download = start(
-      home[lost === "wifi0" ? "laptop" : "guest"],
-      "sh",
-      "-c",
-      `curl -sS http://${SITE}/6000000 | sha256sum`,
-    );
+    const site = await home.server.borrow("listen", 8080, SITE);
+    const app = home[lost === "wifi0" ? "laptop" : "guest"];
+    const download = start(app, "sh", "-c", `curl -sS http://${SITE}:8080/ | sha256sum`);
+    const [socket] = await once(site, "connection");
+    const sent = createHash("sha256");
+    let chunksLeft = Number.POSITIVE_INFINITY;
+    // It has no end until the link has gone, so it cannot finish first.
+    function* response() {
+      yield "HTTP/1.0 200 OK\r\n\r\n";
+      while (chunksLeft-- > 0) {
+        const chunk = randomBytes(10_000);
+        sent.update(chunk);
+        yield chunk;
+      }
+    }
+    const sending = pipeline(response(), socket.resume()).catch((error) => error);
     await until(
       () => carried().every((bytes) => bytes > 1_500_000),
       () => `both links to carry it: ${carried()}`,
     );
     home.drop(lost);
+    chunksLeft = 100;
     const { stdout } = await download.exited;
     home.heal();
-    expect(stdout).toContain(createHash("sha256").update(Buffer.alloc(6_000_000, "plait")).digest("hex"));
+    site.close();
+    expect(await sending).toBeUndefined();
+    expect(stdout).toContain(sent.digest("hex"));
   },
 );
 

@@ -5,8 +5,7 @@ import { createServer } from "node:http";
 
 function serve(request, response) {
   if (request.url === "/stall") return response.write("and no more");
-  const bytes = Number(request.url.slice(1));
-  response.end(bytes ? Buffer.alloc(bytes, "plait") : `seen from ${request.socket.remoteAddress}`);
+  response.end(`seen from ${request.socket.remoteAddress}`);
 }
 
 for (const host of process.argv.slice(2)) {
