@@ -7,6 +7,7 @@ import { Services } from "../services/services.ts";
 import type { InterfaceList } from "../uplink/links/interfaces.ts";
 import type { Uplink } from "../uplink/uplink.ts";
 import { DnsCapture } from "./dns-capture.ts";
+import { resolveLocally } from "./local-names.ts";
 import { PacketDoor } from "./packet-door.ts";
 import { openRedirect } from "./redirect.ts";
 import { TUN } from "./system/names.ts";
@@ -31,6 +32,7 @@ export async function openDevice(parts: DeviceParts): Promise<Pick<Door, "close"
     {
       resolve: (message) => router.resolve(message, (query) => services.resolve(query)),
       resolveDirectly: (message) => router.resolveDirectly(message),
+      resolveLocally: (query, askedAt) => resolveLocally(query, askedAt, uplink.links),
     },
     servers.map(({ host }) => host),
   );
@@ -52,8 +54,11 @@ export async function openDevice(parts: DeviceParts): Promise<Pick<Door, "close"
       (packet) => packets.receive(packet),
       () => log.error(`${TUN} has been deleted, so this machine is not bonded. Restart plait`),
     );
-    services.onIpv6Change((hasIpv6) => takeover.setCarriesIpv6(hasIpv6));
-    await takeover.begin({ listeners, adminPort, carriesIpv6: services.hasIpv6 });
+    const carriesIpv6 = () => router.reachesIpv6(services.hasIpv6);
+    const updateIpv6 = () => takeover.setCarriesIpv6(carriesIpv6());
+    services.onIpv6Change(updateIpv6);
+    router.onReview(updateIpv6);
+    await takeover.begin({ listeners, adminPort, carriesIpv6: carriesIpv6() });
   } catch (error) {
     await close();
     throw error;

@@ -1,19 +1,8 @@
-import { isIPv6, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { domainToASCII } from "node:url";
-import ipaddr from "ipaddr.js";
-import { DnsExchange } from "../../shared/net/dns-exchange.ts";
-import {
-  DNS_PORT,
-  emptyAnswer,
-  fitUdp,
-  framed,
-  type Query,
-  Rcode,
-  readQuery,
-  Unframer,
-} from "../../shared/net/dns-message.ts";
+import { emptyAnswer, fitUdp, framed, type Query, Rcode, readQuery, Unframer } from "../../shared/net/dns-message.ts";
 import type { Guard } from "../doors/guard.ts";
-import { TUN_RESOLVER } from "./system/names.ts";
+import { isLocalName } from "./local-names.ts";
 
 /** Each gives the answer to a message, or undefined if there is none. */
 export interface Resolvers {
@@ -21,22 +10,15 @@ export interface Resolvers {
   resolve(message: Uint8Array): Promise<Buffer | undefined>;
   /** At a link's own resolver. */
   resolveDirectly(message: Uint8Array): Promise<Buffer | undefined>;
+  /** At the resolvers of the local networks alone. */
+  resolveLocally(query: Query, askedAt: string): Promise<Buffer | undefined>;
 }
 
-/** Each may hold a socket. More get SERVFAIL. */
+/** Each may hold a few sockets. More get SERVFAIL. */
 const MAX_QUERIES = 512;
 /** Of one connection, since each answer is held until the app reads it. */
 const MAX_PIPELINED = 8;
 const TCP_IDLE_MS = 30_000;
-const ADDRESS_TYPES = [1, 28];
-const LOCAL_DOMAINS = /(^|\.)(local|lan|home\.arpa)$/;
-/** The reverse zones of private and link-local addresses (RFC 6303). */
-const LOCAL_REVERSE = /(^|\.)((10|168\.192|254\.169|(1[6-9]|2\d|3[01])\.172)\.in-addr|(d|[89ab]\.e)\.f\.ip6)\.arpa$/;
-
-/** A name with no dot is a host of the local network, unless it is asked about as a zone, as DNSSEC does. */
-export function isLocalName({ name, type }: Pick<Query, "name" | "type">): boolean {
-  return LOCAL_DOMAINS.test(name) || LOCAL_REVERSE.test(name) || (!name.includes(".") && ADDRESS_TYPES.includes(type));
-}
 
 /** Answers what apps send to port 53 of any address. */
 export class DnsCapture {
@@ -90,19 +72,8 @@ export class DnsCapture {
   }
 
   private ask(query: Query, message: Buffer, askedAt: string): Promise<Buffer | undefined> {
-    const isLocal = isLocalName(query);
-    if (isLocal && isLocalResolver(askedAt)) {
-      const server = {
-        source: { host: isIPv6(askedAt) ? "::" : "0.0.0.0" },
-        target: { host: askedAt, port: DNS_PORT },
-      };
-      return new Promise((onDone) => new DnsExchange(query, [server], { onDone }));
-    }
-    const goesAround = isLocal || this.serverNames.includes(query.name);
+    if (isLocalName(query)) return this.resolvers.resolveLocally(query, askedAt);
+    const goesAround = this.serverNames.includes(query.name);
     return goesAround ? this.resolvers.resolveDirectly(message) : this.resolvers.resolve(message);
   }
-}
-
-function isLocalResolver(host: string): boolean {
-  return host !== TUN_RESOLVER[6] && /^(private|uniqueLocal|carrierGradeNat)$/.test(ipaddr.parse(host).range());
 }

@@ -41,6 +41,7 @@ export interface RoutingStatus {
 
 /** Longer than a handshake or a failover, so that neither lets anything out; shorter than an open waits for a tunnel. */
 const DOWN_AFTER_MS = 3000;
+const AAAA = 28;
 
 /** Stands between the doors and the uplink, and sends around the tunnel what the user has asked to. */
 export class Router {
@@ -50,6 +51,7 @@ export class Router {
   private readonly stopWatching: () => void;
   /** Streams that have not reached their targets, and whether each waits for the tunnel. */
   private readonly unsettled = new Map<MovableStream, boolean>();
+  private readonly reviewListeners = new Set<() => void>();
   private downTimer: NodeJS.Timeout | undefined;
   private isDown = false;
 
@@ -93,6 +95,16 @@ export class Router {
     return this.wayTo(target) !== "tunnel";
   }
 
+  /** Whether a new connection that no rule covers could reach the IPv6 internet. */
+  reachesIpv6(serverHasIpv6: boolean): boolean {
+    return this.isDown ? this.ways.links.hasIpv6 : serverHasIpv6;
+  }
+
+  /** Calls `listener` whenever the ways may have changed. */
+  onReview(listener: () => void): void {
+    this.reviewListeners.add(listener);
+  }
+
   /** Answers a DNS query by the way that its name's traffic will take. Undefined if the message is not a query. */
   async resolve(
     message: Uint8Array,
@@ -102,6 +114,8 @@ export class Router {
     if (!query) return undefined;
     const ask = (): Promise<Buffer | undefined> => viaTunnel(Buffer.from(message));
     const isBypassed = this.bypass.coversName(query.name);
+    // A captured connection always seems to succeed, so an app that tried such an address would not turn to IPv4.
+    if (isBypassed && query.type === AAAA && !this.ways.links.hasIpv6) return emptyAnswer(query, Rcode.none);
     // The tunnel may go down while it is asked, and a link may have no name server that we know of.
     const answer =
       isBypassed || this.isDown
@@ -147,7 +161,11 @@ export class Router {
 
   private review(): void {
     this.ways.links.review();
-    if (this.rules.whenDown === "block") return;
+    if (this.rules.whenDown === "direct") this.reviewTunnel();
+    for (const listener of this.reviewListeners) listener();
+  }
+
+  private reviewTunnel(): void {
     if (!this.uplink.connected) {
       this.downTimer ??= setTimeout(() => this.goDirect(), this.options.downAfterMs ?? DOWN_AFTER_MS);
       return;
@@ -170,5 +188,6 @@ export class Router {
       stream.withdraw();
       this.connect(stream);
     }
+    this.review();
   }
 }

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
-import { isLocalName } from "../../local-proxy/device/dns-capture.ts";
+import { deviceOf } from "../../cli/options/device.ts";
+import { isLocalName } from "../../local-proxy/device/local-names.ts";
 import { requireLinux } from "../../local-proxy/device/system/platform.ts";
 import { startPlait } from "../support/processes.ts";
 
@@ -12,11 +13,18 @@ test.runIf(process.platform === "linux").each([
   ["--lan eth0", "--lan needs --device"],
   ["--kill-switch", "--kill-switch needs --device"],
   ['--lan eth0"}', "is not the name of a network interface"],
-  ["--device --lan eth0 --path eth0", "cannot be both"],
-  ["--device --kill-switch --when-down direct", "Choose one"],
 ])("plait local %s is refused", async (flags, message) => {
   const { status, stderr } = await startPlait(["local", ...flags.split(" ")]).exited;
   expect([status, stderr]).toEqual([2, expect.stringContaining(message)]);
+});
+
+// Not through the command: under sudo it finds the user's server, so a broken check would take over this machine.
+test.runIf(process.platform === "linux").each([
+  [{ lan: ["eth0"], path: [{ name: "eth0" }] }, "cannot be both"],
+  [{ killSwitch: true, whenDown: "direct" }, "Choose one"],
+])("--device with %j is refused", (options, message) => {
+  const plain = { device: true, lan: [], killSwitch: false, path: [], whenDown: "block" };
+  expect(() => deviceOf({ ...plain, ...options })).toThrow(message);
 });
 
 test("local names are told from those that only look so", () => {

@@ -39,6 +39,11 @@ export class DirectLinks {
     return this.ranking;
   }
 
+  /** Whether any of those has an address on the IPv6 internet, which is 2000::/3. */
+  get hasIpv6(): boolean {
+    return this.ranked.some(({ plan }) => plan.sources.some(({ host }) => /^[23]\w{3}:/.test(host)));
+  }
+
   /** Whether a flow that could move should stay on this link. */
   isGood(link: Link): boolean {
     return this.ranked[0] === link || (this.ranked.includes(link) && !this.isDemoted(link));

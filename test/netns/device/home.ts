@@ -8,6 +8,7 @@
 import { writeFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import dns from "dns-packet";
+import { Unframer } from "../../../shared/net/dns-message.ts";
 import { atEnd, run, startProcess, until } from "../../support/processes.ts";
 import { Host, Lab, SERVER } from "../lab.ts";
 import { startLaptop, startServer } from "../proxies.ts";
@@ -17,7 +18,14 @@ export const BANK = "198.51.100.81";
 export const SITE_V6 = "2001:db8:ff::80";
 export const TUNNELLED = /^seen from (198\.51\.100\.|2001:db8:ff:)/;
 export const DIRECT = /^seen from 203\.0\.113\./;
-const NAMES = { "site.test": SITE, "www.bank.test": BANK, "vps.test": SERVER, "printer.lan": "10.1.0.9" };
+const NXDOMAIN = 3;
+const NAMES: Record<string, { A: string; AAAA?: string }> = {
+  "site.test": { A: SITE },
+  "www.bank.test": { A: BANK },
+  "dual.bank.test": { A: BANK, AAAA: SITE_V6 },
+  "vps.test": { A: SERVER },
+  "printer.lan": { A: "10.1.0.9" },
+};
 
 const script = (name: string) => fileURLToPath(new URL(name, import.meta.url));
 /** Like `prefix`, but keeping root's capabilities, or only those named. */
@@ -38,6 +46,25 @@ export async function output(host: Host, ...command: string[]): Promise<string> 
 export const curl = (host: Host, ...args: string[]) => output(host, "curl", "-sS", "--max-time", "30", ...args);
 export const udpEcho = (host: Host, target: string, bytes = 100) =>
   output(host, process.execPath, script("udp-client.js"), target, `${bytes}`);
+
+/** A resolver, over UDP and TCP, that notes each name in `asked`. */
+export async function serveNames(host: Host, address: string, asked: string[], names = NAMES): Promise<void> {
+  const answer = ({ id, questions }) => {
+    const [{ name, type }] = questions;
+    asked.push(name);
+    const answers = names[name]?.[type] ? [{ name, type, data: names[name][type] }] : [];
+    return { type: "response", id, flags: dns.RECURSION_AVAILABLE | (names[name] ? 0 : NXDOMAIN), questions, answers };
+  };
+  const udp = await host.borrow("udp", 53, address);
+  udp.on("message", (query, from) => udp.send(dns.encode(answer(dns.decode(query))), from.port, from.address));
+  const tcp = await host.borrow("listen", 53, address);
+  tcp.on("connection", (socket) => {
+    const unframer = new Unframer();
+    const reply = (query: Buffer) => socket.write(dns.streamEncode(answer(dns.decode(query))));
+    socket.on("error", () => {}).on("data", (chunk) => unframer.push(chunk).forEach(reply));
+  });
+  atEnd(() => [udp.close(), tcp.close()]);
+}
 
 export class Home extends Lab {
   readonly guest = new Host(`${this.laptop.namespace}-guest`);
@@ -68,29 +95,11 @@ export class Home extends Lab {
     writeFileSync(guest.resolvFile, "nameserver 10.9.0.1\n");
     writeFileSync(server.resolvFile, `nameserver ${SITE}\n`);
     await Promise.all([
-      home.serveDns("wifi0", (name) => home.asked.wifi.push(name) && NAMES[name]),
-      home.serveServersDns(),
+      serveNames(router, "10.1.0.1", home.asked.wifi),
+      serveNames(server, SITE, home.asked.server),
       start(server, process.execPath, script("origin.js"), SITE, BANK, SITE_V6).waitFor(/ready/),
     ]);
     return home;
-  }
-
-  private async serveServersDns(): Promise<void> {
-    const answer = (query) => {
-      const [{ name, type }] = query.questions;
-      this.asked.server.push(name);
-      const answers = type === "A" && NAMES[name] ? [{ name, type, data: NAMES[name] }] : [];
-      return { type: "response", id: query.id, flags: dns.RECURSION_AVAILABLE, questions: query.questions, answers };
-    };
-    const udp = await this.server.borrow("udp", 53, SITE);
-    udp.on("message", (query, from) => udp.send(dns.encode(answer(dns.decode(query))), from.port, from.address));
-    const tcp = await this.server.borrow("listen", 53, SITE);
-    tcp.on("connection", (socket) =>
-      socket
-        .on("error", () => {})
-        .on("data", (query) => socket.write(dns.streamEncode(answer(dns.streamDecode(query))))),
-    );
-    atEnd(() => [udp.close(), tcp.close()]);
   }
 
   /** `plait local --device`, with CAP_NET_ADMIN alone. */

@@ -40,6 +40,30 @@ test("if the server has no IPv6, connecting over IPv6 fails at once, and nothing
   expect(home.leaks).toEqual([]);
 });
 
+test("a bypassed name has IPv6 addresses only while a link could reach them", async () => {
+  const home = await Home.build();
+  await home.bond(["--bypass", "bank.test"]);
+  await until(async () => TUNNELLED.test(await curl(home.laptop, `http://[${SITE_V6}]/`)));
+  expect(await curl(home.laptop, "-6", "http://dual.bank.test/")).toBe("seen from 2001:db8:1::2");
+  home.laptop.sh("ip address delete 2001:db8:1::2/64 dev wifi0");
+  await until(async () => !(await output(home.laptop, "getent", "ahosts", "dual.bank.test")).includes(SITE_V6));
+  expect(await curl(home.laptop, "http://dual.bank.test/")).toMatch(DIRECT);
+});
+
+test("while connections go direct, IPv6 is carried if a link has it, and refused at once if none has", async () => {
+  const home = await Home.build();
+  const laptop = await home.startDevice(["--when-down", "direct"]);
+  const answers = (pattern: RegExp) => until(async () => pattern.test(await curl(home.laptop, `http://[${SITE_V6}]/`)));
+  await answers(/^seen from 2001:db8:1::2/);
+  home.laptop.sh("ip address delete 2001:db8:1::2/64 dev wifi0");
+  await answers(/\(7\) Failed to connect/);
+  const server = await startServer(home);
+  await laptop.waitFor(/the tunnel is back/);
+  await answers(TUNNELLED);
+  await server.stop();
+  await answers(/\(7\) Failed to connect/);
+});
+
 test("a machine with IPv6 turned off is bonded, and a container's published port goes on working", async () => {
   const home = await Home.build();
   const published = await home.guest.borrow("listen", 80, "10.9.0.2");
