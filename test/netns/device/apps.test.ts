@@ -2,7 +2,7 @@ import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { pipeline } from "node:stream/promises";
 import dns from "dns-packet";
-import { beforeAll, describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { startPlait, tempDir, until } from "../../support/processes.ts";
 import { curl, Home, output, SITE, SITE_V6, start, startSshd, TUNNELLED, udpEcho } from "./home.ts";
 
@@ -90,8 +90,9 @@ test.each(["wifi0", "lte0"] as const)(
     const before = links.map((link) => home.bytesOn(link));
     const carried = () => links.map((link, index) => home.bytesOn(link) - before[index]);
     const site = await home.server.borrow("listen", 8080, SITE);
+    onTestFinished(() => void site.close());
     const app = home[lost === "wifi0" ? "laptop" : "guest"];
-    const download = start(app, "sh", "-c", `curl -sS http://${SITE}:8080/ | sha256sum`);
+    const download = start(app, "curl", "-sS", `http://${SITE}:8080/`);
     const [socket] = await once(site, "connection");
     const sent = createHash("sha256");
     let chunksLeft = Number.POSITIVE_INFINITY;
@@ -104,18 +105,17 @@ test.each(["wifi0", "lte0"] as const)(
         yield chunk;
       }
     }
-    const sending = pipeline(response(), socket.resume()).catch((error) => error);
+    const sending = pipeline(response(), socket.on("error", () => {}).resume()).catch((error) => error);
     await until(
       () => carried().every((bytes) => bytes > 1_500_000),
       () => `both links to carry it: ${carried()}`,
     );
     home.drop(lost);
     chunksLeft = 100;
-    const { stdout } = await download.exited;
+    const { bytes } = await download.exited;
     home.heal();
-    site.close();
     expect(await sending).toBeUndefined();
-    expect(stdout).toContain(sent.digest("hex"));
+    expect(createHash("sha256").update(bytes).digest("hex")).toBe(sent.digest("hex"));
   },
 );
 
