@@ -84,11 +84,17 @@ async function startUdpTeller() {
 /** One association, and a way to learn whom a UDP teller hears from. */
 async function associate(socksPort: number) {
   const [{ relay }, app] = [await socksAssociate(socksPort), await openUdp()];
+  const askedPorts = new Set<number>();
   return async (remoteHost) => {
     app.received.length = 0;
+    askedPorts.add(remoteHost.port);
+    // An earlier teller may still be answering a question that was repeated.
+    const isLate = ({ remoteHost: { port } }) => port !== remoteHost.port && askedPorts.has(port);
+    const firstReply = () =>
+      app.received.map((bytes) => SocksClient.parseUDPFrame(bytes)).find((each) => !isLate(each));
     const frame = SocksClient.createUDPFrame({ remoteHost, data: Buffer.from("who?") });
-    const reply = await until(() => app.received[0] ?? app.socket.send(frame, relay.port, relay.host));
-    return `${SocksClient.parseUDPFrame(reply).data}`;
+    const reply = await until(() => firstReply() ?? app.socket.send(frame, relay.port, relay.host));
+    return `${reply.data}`;
   };
 }
 
