@@ -51,6 +51,8 @@ export interface DeviceReport {
   killSwitch: boolean;
   /** If not, IPv6 is refused. */
   carriesIpv6: boolean;
+  /** By another program. */
+  tunDeleted: boolean;
 }
 
 /** Outages of one path during which the others carried apps' data, and for how long they did. */
@@ -130,7 +132,8 @@ export const DIRECT_WARNING = "NO TUNNEL: new connections go DIRECT, unbonded an
 /** What is bonded and what is not, in one line. Undefined for a plain proxy. */
 export function describeMode({ device, routing }: Report): string | undefined {
   const parts = [
-    device && `bonding ${["this machine", ...device.lan].join(" and ")}`,
+    device && `${device.tunDeleted ? "NOT " : ""}bonding ${["this machine", ...device.lan].join(" and ")}`,
+    device?.tunDeleted && "tun-plait has been deleted: restart plait",
     device?.killSwitch && "kill switch on",
     device?.carriesIpv6 === false && "IPv6 refused",
     routing?.bypass.length && `bypassing ${routing.bypass.join(", ")}`,

@@ -94,7 +94,8 @@ export class Takeover {
   }
 
   status(): DeviceReport {
-    return { lan: this.options.lan, killSwitch: this.killSwitch, carriesIpv6: this.capture?.carriesIpv6 ?? false };
+    const { options, killSwitch, capture, tun } = this;
+    return { lan: options.lan, killSwitch, carriesIpv6: capture?.carriesIpv6 ?? false, tunDeleted: tun.isClosed };
   }
 
   setCarriesIpv6(carriesIpv6: boolean): void {

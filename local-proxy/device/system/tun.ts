@@ -22,8 +22,8 @@ const BUSY_RETRY_MS = 50;
  * the lock on all else that plait changes in the kernel.
  */
 export class Tun {
+  isClosed = false;
   private poll: { close(): void } | undefined;
-  private isClosed = false;
 
   private constructor(
     private readonly calls: Libc,

@@ -133,6 +133,8 @@ test("when another program empties the firewall, plait puts its table back", asy
   home.laptop.sh("ip link delete tun-plait");
   await laptop.waitFor(/tun-plait has been deleted/);
   expect(await curl(home.laptop, URL)).toContain("Failed to connect");
+  const { stdout } = await startPlait(["status"], { under: home.laptop.prefix }).exited;
+  expect(stdout).toMatch(/NOT bonding this machine.*tun-plait/);
 });
 
 test("behind a captive portal, one proxy port leads out by that link, and the kill switch holds for the rest", async () => {
