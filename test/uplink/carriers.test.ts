@@ -103,15 +103,15 @@ describe("the check for a narrow way down", () => {
 });
 
 describe("the trial of TCP against UDP", () => {
-  /** Rates are in Mbit/s. `udpBeside` is UDP's while TCP runs beside it. */
-  function run({ udp, tcp, udpBeside = udp, loss = 0, full = 1, streams = 1, limit = Infinity, forMs = HOUR_MS }) {
+  /** Rates are in Mbit/s. `udpBeside` is UDP's while TCP runs beside it, and `udpAfter` once it has. */
+  function run({ udp, tcp, udpBeside = udp, udpAfter = udp, loss = 0, full = 1, streams = 1, limit = Infinity }) {
     const trial = new SpeedTrial();
     const totals = { bytes: 0, largePackets: 0, fullPackets: 0, lostPackets: 0 };
     const seen = { wonAt: undefined, trials: 0, tcpMs: 0 };
     let tcpBytes: number | undefined;
-    for (let at = 500; at <= forMs && !seen.wonAt; at += 500) {
+    for (let at = 500; at <= HOUR_MS && !seen.wonAt; at += 500) {
       const wasOn = trial.wantsTcp;
-      const packets = ((wasOn ? udpBeside : udp) * 62_500) / 1468;
+      const packets = ((wasOn ? udpBeside : seen.trials > 0 ? udpAfter : udp) * 62_500) / 1468;
       totals.bytes += packets * 1468;
       totals.largePackets += packets;
       totals.fullPackets += packets * full;
@@ -134,10 +134,16 @@ describe("the trial of TCP against UDP", () => {
     expect(run(link).wonAt).toBeLessThanOrEqual(10_000);
   });
 
+  test("in which TCP takes all of the link is settled by how UDP does after it", () => {
+    const link = { udp: 2, udpBeside: 0.1, tcp: 8 };
+    expect(run(link)).toMatchObject({ wonAt: 14_500, trials: 1 });
+    // The link has sped up, or the transfer has ended.
+    for (const udpAfter of [8, 0]) expect(run({ ...link, udpAfter })).toMatchObject({ wonAt: undefined, trials: 1 });
+  });
+
   test.each([
     ["TCP only pushes UDP off a slow link", { udp: 2, udpBeside: 0.1, tcp: 1.9 }],
     ["the link has sped up for both", { udp: 1, udpBeside: 5, tcp: 6 }],
-    ["the link has sped up, and TCP has taken all of it", { udp: 2, udpBeside: 0.1, tcp: 8 }],
     ["the link is lossy", { udp: 10, tcp: 1, loss: 0.2 }],
     ["TCP is blocked", { udp: 1, tcp: undefined, loss: 0.1 }],
   ])("is lost if %s, and takes under 15 s of an hour", (_, link) => {

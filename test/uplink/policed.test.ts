@@ -9,8 +9,8 @@ import { DIRECTIONS, tunnelOver } from "../simulator/support.ts";
 const [UDP, TCP] = [0, 1];
 const LINK_MBPS = 20;
 
-/** What the review finds soon after the start of a transfer, and after how many trials. */
-function review(direction, { delayMs, ...policer }, withinMs = 20_000) {
+/** What the review finds soon after the start of a transfer, and after how many trials. A trial mutes UDP for `muteMs`. */
+function review(direction, { delayMs, ...policer }, { withinMs = 20_000, muteMs = 0 } = {}) {
   const link = { rateMbps: LINK_MBPS, delayMs, queueMs: 50 };
   const rest = { ...link, rateMbps: LINK_MBPS - policer.policerMbps, absent: true };
   const { sim, pair, transfer, pathOver } = tunnelOver([{ ...link, [direction]: policer }, rest], { timerMs: 1 });
@@ -45,6 +45,7 @@ function review(direction, { delayMs, ...policer }, withinMs = 20_000) {
     sim.apply({ kind: udpReview.isTrying ? "add-path" : "remove-path", link: TCP });
     tcp.path = udpReview.isTrying ? pathOf(TCP) : undefined;
     seen.trials += Number(udpReview.isTrying);
+    if (udpReview.isTrying && muteMs > 0) sim.apply({ kind: "outage", link: UDP, forMs: muteMs });
   }
   return seen;
 }
@@ -64,5 +65,10 @@ test.each([
   { policerBurstBytes: 8000, delayMs: 5 },
   { policerBurstBytes: 15_000, delayMs: 1 },
 ])("an uplink of 64 kbit/s with %j, which loses small packets too, does not win the trial", (link) => {
-  expect(review("up", { policerMbps: 0.064, ...link }, 40_000)).toEqual({ finding: "slow", trials: 1 });
+  expect(review("up", { policerMbps: 0.064, ...link }, { withinMs: 40_000 })).toEqual({ finding: "slow", trials: 1 });
+});
+
+test.each([1500, 3500])("a trial in which UDP falls silent for %d ms is not lost for that", (muteMs) => {
+  const policer = { policerMbps: 1, policerBurstBytes: 125_000, delayMs: 20 };
+  expect(review("down", policer, { muteMs })).toEqual({ finding: "slow", trials: 1 });
 });

@@ -18,8 +18,12 @@ const WARM_UP_MS = 1000;
 const MEASURE_MS = 2000;
 /** TCP must be this many times faster, which is more than its winning a fight for one bottleneck could explain. */
 const MUCH_BETTER = 2;
-/** UDP that is held back loses little to TCP. If it keeps less than this, the two share a link that has sped up. */
+/**
+ * If UDP keeps less than this beside TCP, it may only have been pushed off a link that has sped up. Its rate alone
+ * then settles it, if that can be watched soon enough.
+ */
 const KEPT_SHARE = 0.2;
+const SETTLE_WITHIN_MS = 15_000;
 
 const FIRST_REST_MS = 600_000;
 const MAX_REST_MS = 4 * 3_600_000;
@@ -53,6 +57,8 @@ interface Trial {
 export class SpeedTrial {
   private watched: { from: Reading; last: Reading } | undefined;
   private trial: Trial | undefined;
+  /** TCP's rate in a trial that is yet to be settled. */
+  private lead: { tcpBytesPerMs: number; lapsesAt: number } | undefined;
   private restUntil = Number.NEGATIVE_INFINITY;
   private restMs = FIRST_REST_MS;
 
@@ -63,8 +69,8 @@ export class SpeedTrial {
   /** Call it about twice a second while packets flow or `wantsTcp`. True if TCP has done much better. */
   onReading(reading: Reading, limitBytesPerMs = Number.POSITIVE_INFINITY): boolean {
     if (this.trial) return this.advance(this.trial, reading);
-    if (reading.at >= this.restUntil) this.watch(reading, limitBytesPerMs);
-    return false;
+    if (this.lead && reading.at > this.lead.lapsesAt) this.giveUp(reading.at);
+    return reading.at >= this.restUntil && this.watch(reading, limitBytesPerMs);
   }
 
   /** The UDP path is gone or silent, so the totals so far say nothing. */
@@ -73,12 +79,12 @@ export class SpeedTrial {
     if (this.trial) this.rest(now, SHORT_REST_MS);
   }
 
-  private watch(reading: Reading, limitBytesPerMs: number): void {
+  private watch(reading: Reading, limitBytesPerMs: number): boolean {
     if (!this.watched || reading.at - this.watched.last.at > PAUSE_MS) this.watched = { from: reading, last: reading };
     const { from, last } = this.watched;
-    if (reading.largePackets === last.largePackets) return;
+    if (reading.largePackets === last.largePackets) return false;
     this.watched.last = reading;
-    if (reading.at - from.at < WATCH_MS) return;
+    if (reading.at - from.at < WATCH_MS) return false;
     this.watched = { from: reading, last: reading };
     const gained = (total: Exclude<keyof Reading, "tcpBytes">) => reading[total] - from[total];
     const packets = gained("largePackets");
@@ -87,10 +93,12 @@ export class SpeedTrial {
     const hasBacklog =
       (gained("fullPackets") >= MIN_FULL_SHARE * packets || loss >= OVERLOAD_LOSS) &&
       gained("streamBytes") >= MIN_STREAM_SHARE * gained("bytes");
+    if (this.lead) return hasBacklog && this.settle(this.lead.tcpBytesPerMs, udpBytesPerMs, reading.at);
     const couldGain = udpBytesPerMs < Math.min(MAX_BYTES_PER_MS, limitBytesPerMs / (MUCH_BETTER + 1));
     if (hasBacklog && couldGain && (loss >= SUSPECT_LOSS || udpBytesPerMs < SUSPECT_BYTES_PER_MS)) {
       this.trial = { udpBytesPerMs, stage: "connecting", from: reading };
     }
+    return false;
   }
 
   private advance(trial: Trial, reading: Reading): boolean {
@@ -110,9 +118,19 @@ export class SpeedTrial {
 
   /** Rates are in bytes a millisecond: UDP's before and during the trial, and TCP's. */
   private conclude(before: number, during: number, tcp: number, now: number): boolean {
-    const hasWon = tcp >= MUCH_BETTER * Math.max(before, during) && during >= KEPT_SHARE * before;
+    if (during + tcp < before / 2) this.rest(now, SHORT_REST_MS);
+    else if (tcp < MUCH_BETTER * before || during >= KEPT_SHARE * before) {
+      return this.settle(tcp, Math.max(before, during), now);
+    } else {
+      this.rest(now, 0);
+      this.lead = { tcpBytesPerMs: tcp, lapsesAt: now + SETTLE_WITHIN_MS };
+    }
+    return false;
+  }
+
+  private settle(tcp: number, udp: number, now: number): boolean {
+    const hasWon = tcp >= MUCH_BETTER * udp;
     if (hasWon) this.rest(now, 0);
-    else if (during + tcp < before / 2) this.rest(now, SHORT_REST_MS);
     else this.giveUp(now);
     return hasWon;
   }
@@ -123,7 +141,7 @@ export class SpeedTrial {
   }
 
   private rest(now: number, forMs: number): void {
-    this.trial = this.watched = undefined;
+    this.trial = this.watched = this.lead = undefined;
     this.restUntil = now + forMs;
   }
 }

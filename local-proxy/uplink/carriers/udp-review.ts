@@ -24,9 +24,11 @@ export class UdpReview {
 
   /** `tcp` is undefined where no trial is to be held. */
   look(udp: TunnelPath | undefined, tcp: TcpPath | undefined, now: number): "narrow" | "retest" | "slow" | undefined {
-    const snapshot = udp?.answers ? udp.snapshot() : undefined;
+    // Behind a policer and TCP's queue, UDP may fall silent for a moment. That is no reason to end a trial.
+    const isRivalled = this.isTrying && tcp?.path?.answers;
+    const snapshot = udp?.answers || isRivalled ? udp?.snapshot() : undefined;
     const isBroken = !snapshot || udp !== this.reviewed;
-    if (isBroken) this.narrow.interrupt();
+    if (isBroken || !udp?.answers) this.narrow.interrupt();
     if (isBroken || !tcp) for (const trial of [this.up, this.down]) trial.interrupt(now);
     this.reviewed = udp;
     if (!udp || !snapshot) return undefined;
