@@ -10,9 +10,9 @@ const [CTRL_C, CTRL_D, CTRL_Z] = ["\x03", "\x04", "\x1a"];
 export async function watch(report: () => Promise<string>, isJson: boolean): Promise<never> {
   const { stdin, stdout, stderr } = process;
   const separator = isJson ? "" : stdout.isTTY ? CLEAR_SCREEN : "\n";
-  // In a pipeline the keyboard belongs to the reader, which may be a pager.
-  const hasKeys = stdin.isTTY && stdout.isTTY;
-  const footer = hasKeys && !isJson ? "\nPress q to quit.\n" : "";
+  // In a pipeline the keyboard belongs to the reader, which may be a pager. JSON is for scripts, in the background too.
+  const hasKeys = stdin.isTTY && stdout.isTTY && !isJson;
+  const footer = hasKeys ? "\nPress q to quit.\n" : "";
   if (hasKeys) takeKeys();
   for (; ; await sleep(WATCH_MS)) {
     try {

@@ -7,6 +7,9 @@ import { History } from "./history.ts";
 import { LinkMeter } from "./link-meter.ts";
 import { Outages } from "./outages.ts";
 
+/** A sample that is later than this was frozen with the process, and so were the apps' streams. */
+const MAX_BUSY_MS = 2000;
+
 export type Recorded = Pick<Uplink, "status" | "subscribe" | "onReview" | "onTraffic">;
 
 /** Takes a sample at the end of each second in which a link carried anything or changed. The others need no timer. */
@@ -91,7 +94,8 @@ export class Recorder {
     const before = this.observed;
     this.observed = { at: now(), activity: activityOf(status.counters) };
     const isBusy = this.observed.activity !== before.activity;
-    this.outages.observe(status, isBusy ? this.observed.at - Math.max(before.at, since) : 0);
+    const spanMs = Math.min(this.observed.at - Math.max(before.at, since), MAX_BUSY_MS);
+    this.outages.observe(status, isBusy ? spanMs : 0);
     return isBusy;
   }
 }
