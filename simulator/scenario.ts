@@ -12,8 +12,9 @@ export interface LinkSpec extends LinkSettings {
   absent?: boolean;
   /** Headers take 48 bytes in place of 28. */
   ipv6?: boolean;
-  /** As in `--path NAME,backup,limit=RATE`. */
+  /** As in `--path NAME,backup|overflow,limit=RATE`. */
   backup?: boolean;
+  overflow?: boolean;
   limitMbps?: number;
   /** As with a quota that is not spent. */
   metered?: boolean;

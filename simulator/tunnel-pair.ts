@@ -145,9 +145,9 @@ export class TunnelPair {
   }
 
   private addPath(index: number): void {
-    const { name = `link${index + 1}`, backup = false, metered, limitMbps = 0 } = this.links[index].spec;
+    const { name = `link${index + 1}`, backup = false, overflow, metered, limitMbps = 0 } = this.links[index].spec;
     const route = this.openSocket(index);
-    const config = { name, backup, metered, limitBytesPerSecond: limitMbps * BYTES_PER_MS_PER_MBPS * 1000 };
+    const config = { name, backup, overflow, metered, limitBytesPerSecond: limitMbps * BYTES_PER_MS_PER_MBPS * 1000 };
     this.paths.set(index, { route, id: this.local.tunnel.addPath(route, config, this.local.now) });
   }
 

@@ -4,7 +4,7 @@ import { createScheduler, isScheduler } from "../scheduling/registry.ts";
 import type { Scheduler } from "../scheduling/scheduler.ts";
 import { ProtocolError } from "../wire/cursor.ts";
 import { Feature, hasFeature } from "../wire/features.ts";
-import { type Announcement, DEFAULT_SETTINGS, type Settings } from "../wire/settings.ts";
+import { type AnnouncedPath, type Announcement, DEFAULT_SETTINGS, type Settings } from "../wire/settings.ts";
 import type { PathTable } from "./paths/path-table.ts";
 import type { StreamTable } from "./streams/stream-table.ts";
 import type { Dispatcher } from "./symbols/dispatcher.ts";
@@ -61,7 +61,9 @@ export class Choices {
     // The first release would close the tunnel at the name of a controller that it lacks.
     const lacks = this.settings.congestion === "forecast" && !hasFeature(this.options.peerFeatures, Feature.calls);
     const settings = lacks ? { ...this.settings, congestion: "bbr" } : this.settings;
-    const announcement = { revision: ++this.revision, settings, paths: this.parts.paths.describe() };
+    const paths = this.parts.paths.describe();
+    const heedsOverflow = hasFeature(this.options.peerFeatures, Feature.overflow);
+    const announcement = { revision: ++this.revision, settings, paths: heedsOverflow ? paths : paths.map(asBackup) };
     this.parts.streams.outbox.send({ type: "announce", announcement });
   }
 
@@ -83,6 +85,11 @@ export class Choices {
     this.parts.paths.onAnnounced(this.received.paths, now);
     this.received = undefined;
   }
+}
+
+/** A peer that does not know overflow paths would use them in full, at the user's cost. */
+function asBackup(path: AnnouncedPath): AnnouncedPath {
+  return path.overflow ? { ...path, overflow: false, backup: true } : path;
 }
 
 export function makeScheduler(options: TunnelOptions, { scheduler } = options.settings ?? DEFAULT_SETTINGS): Scheduler {

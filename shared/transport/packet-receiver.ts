@@ -44,6 +44,7 @@ export class PacketReceiver {
         case PacketFrame.repair:
         case PacketFrame.fragment:
           this.receiveSymbol(type, frames.length + SEAL_BYTES + path.route.overheadBytes, now);
+          path.carriedAt = now;
           ackWithinMs = Math.min(ackWithinMs, ackDelayMs(path.minRttMs));
           break;
         case PacketFrame.ack:

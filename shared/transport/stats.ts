@@ -4,7 +4,7 @@ import type { PathConfig, Settings } from "../wire/settings.ts";
 /**
  * - `probing`: has not answered yet.
  * - `active`: carries data.
- * - `standby`: a backup path that answers, and is not needed.
+ * - `standby`: a backup or overflow path that answers, and is not needed.
  * - `silent`: stopped answering, and is being probed.
  */
 export type PathState = "probing" | "active" | "standby" | "silent";

@@ -25,7 +25,7 @@ import { PacketSender } from "./packet-sender.ts";
 import { Failover } from "./paths/failover.ts";
 import type { Demand } from "./paths/liveness.ts";
 import type { Path, PathContext } from "./paths/path.ts";
-import { PathTable, snapshotOf, stateOf } from "./paths/path-table.ts";
+import { PathTable, snapshotOf } from "./paths/path-table.ts";
 import { PeerClock } from "./paths/peer-clock.ts";
 import { Rescue } from "./paths/rescue.ts";
 import { Protection } from "./protection.ts";
@@ -215,7 +215,7 @@ export class Tunnel {
     return {
       settings: this.choices.settings,
       paths: this.paths.all.flatMap((path) =>
-        path.config ? [snapshotOf(path, path.config, stateOf(path, this.failover.backupsInUse))] : [],
+        path.config ? [snapshotOf(path, path.config, this.failover.stateOf(path))] : [],
       ),
       streams: this.streams.count,
       bufferedBytes: this.memoryBytes,
@@ -244,7 +244,7 @@ export class Tunnel {
     this.choices.applyReceived(now);
     this.protection.expire(now);
     this.paths.migrate(now);
-    failover.update(this.paths.all, streams.outbox.hasBacklog, now);
+    failover.update(this.paths.all, streams.outbox, now);
     const paths = failover.eligible;
     this.choices.sendIfDue();
     streams.window.tune(
@@ -264,6 +264,8 @@ export class Tunnel {
       for (const path of failover.eligible) moved = sender.sendQueued(path) || moved;
     }
 
+    const isQueued = failover.eligible.some(({ queue }) => queue.bytes > 0);
+    failover.overflow.noteWaiting(isQueued || this.dispatcher.nextLane(now) !== undefined, now);
     const waiting = this.ledger.count > 0 || streams.outbox.hasWork || (demand.keepsAlive && streams.count > 0);
     demand.stranded = waiting && !failover.anyHealthy;
     for (const path of this.paths.all) {
@@ -284,6 +286,7 @@ export class Tunnel {
     );
     for (const path of this.paths.all) {
       deadline = Math.min(deadline, path.flight.lossDeadline, path.liveness.verdictDeadline(path.oldestSentAt));
+      deadline = Math.min(deadline, this.failover.restDeadline(path));
       if (path.proven) deadline = Math.min(deadline, path.acks.dueAt, this.probeDeadline(path));
       if (path.eligible && (next || path.queue.bytes > 0))
         deadline = Math.min(deadline, path.pacingDeadline(now, next === "thin"));

@@ -59,6 +59,7 @@ const FEC_AUTO = 0;
 const FEC_OFF = 1;
 const BACKUP_FLAG = 1;
 const METERED_FLAG = 2;
+const OVERFLOW_FLAG = 4;
 
 export function writeAnnouncement(writer: Writer, { revision, settings, paths }: Announcement): void {
   const fec = settings.fec === "auto" ? FEC_AUTO : settings.fec === "off" ? FEC_OFF : settings.fec;
@@ -66,7 +67,9 @@ export function writeAnnouncement(writer: Writer, { revision, settings, paths }:
   writer.varint(fec).varint(settings.receiveWindowBytes).u8(paths.length);
   for (const path of paths) {
     writer.u8(path.id);
-    writer.u8((path.backup ? BACKUP_FLAG : 0) | (path.metered ? METERED_FLAG : 0));
+    writer.u8(
+      (path.backup ? BACKUP_FLAG : 0) | (path.metered ? METERED_FLAG : 0) | (path.overflow ? OVERFLOW_FLAG : 0),
+    );
     writer.varint(Math.round(path.limitBytesPerSecond));
     writer.text(path.name.slice(0, MAX_PATH_NAME_CHARS));
   }
@@ -87,9 +90,10 @@ export function readAnnouncement(reader: Reader): Announcement {
     const id = reader.u8();
     if (id >= PATH_SLOTS || paths.some((path) => path.id === id)) throw new ProtocolError("a bad path identifier");
     const flags = reader.u8();
-    const [backup, metered] = [(flags & BACKUP_FLAG) !== 0, (flags & METERED_FLAG) !== 0];
+    const [backup, metered, overflow] = [BACKUP_FLAG, METERED_FLAG, OVERFLOW_FLAG].map((flag) => (flags & flag) !== 0);
     const limitBytesPerSecond = reader.varint();
-    paths.push({ id, backup, metered, limitBytesPerSecond, name: reader.text().slice(0, MAX_PATH_NAME_CHARS) });
+    const name = reader.text().slice(0, MAX_PATH_NAME_CHARS);
+    paths.push({ id, backup, metered, overflow, limitBytesPerSecond, name });
   }
   const protect = reader.remaining > 0 ? (PROTECT_SETTINGS[reader.u8()] ?? "auto") : "off";
   return { revision, settings: { scheduler, congestion, fec, protect, receiveWindowBytes }, paths };

@@ -112,7 +112,7 @@ export class Liveness {
     }
   }
 
-  /** A path that is not `wanted` is a backup, and gets only keepalives. */
+  /** A path that is not `wanted` stands by, and gets only keepalives. */
   probeDeadline(hasFlight: boolean, wanted: boolean): number {
     if (this.probeRequested) return -Infinity;
     // One slow answer makes the timeout long. Behind a full window, only a probe then shows that the flight is lost.

@@ -161,17 +161,11 @@ export class PathTable {
   }
 }
 
-/** A suspect path keeps its state: most answer the next probe. */
-export function stateOf(path: Path, backupsInUse: boolean): PathState {
-  if (path.liveness.health === "silent") return "silent";
-  if (path.liveness.health === "new" || !path.proven) return "probing";
-  return path.config?.backup && !backupsInUse ? "standby" : "active";
-}
-
 export function snapshotOf(path: Path, config: PathConfig, state: PathState): PathSnapshot {
   return {
     name: config.name,
     backup: config.backup,
+    overflow: config.overflow,
     limitBytesPerSecond: config.limitBytesPerSecond,
     id: path.id,
     carrier: path.route.carrier,

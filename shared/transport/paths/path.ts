@@ -44,6 +44,8 @@ export class Path implements PathView, CongestionPath, FlightListener {
   eligible = false;
   /** A thin flow is running in this direction. */
   interactive = false;
+  /** When a symbol last went over it, either way. */
+  carriedAt = -Infinity;
   /** Schedulers see the path as a packet in this lane would: without the part of the queue that it passes. */
   viewedFrom: Lane = "normal";
   controller: CongestionController;
@@ -208,7 +210,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
     // Beyond one burst the pacer sets the pace, and the measured delay has the queue in it.
     const backlogMs = Math.min(Math.max(this.linkFreeAt - now, 0), (10 * this.packetBytes) / this.burstBytesPerMs);
     this.linkFreeAt = now + backlogMs + packet.bytes / this.burstBytesPerMs;
-    if (packet.kind !== "mtu-probe") this.lastSymbolSentAt = now;
+    if (packet.kind !== "mtu-probe") this.lastSymbolSentAt = this.carriedAt = now;
   }
 
   onAck(ack: Ack, now: number): void {

@@ -48,6 +48,11 @@ export class Rescue {
     this.doubts.set(path, "partly");
   }
 
+  /** Nothing saw to these while the path was the only one in use. */
+  takeThin(path: Path, now: number): void {
+    for (const packet of path.flight.packets) if (packet.symbol?.isThin) this.writeOff(packet, now);
+  }
+
   private takeQueue(path: Path, now: number): void {
     for (let queued = path.queue.shift(); queued; queued = path.queue.shift()) {
       if (queued.symbol) this.ledger.onCopyGone(queued.symbol, now);

@@ -5,12 +5,13 @@
 
 import { type Choice, isSeveral, only } from "../../scheduling/scheduler.ts";
 import type { ProtectSetting } from "../../wire/settings.ts";
+import { failsCalls } from "../paths/overflow.ts";
 import type { Path } from "../paths/path.ts";
 import type { SourceSymbol } from "./ledger.ts";
 
 /** What a stall or a loss is taken to cost, when paths are ranked. */
 const MISHAP_MS = 400;
-/** The scheduler's choice stands unless another path is better by this much; one with a quota, by more. */
+/** The scheduler's choice stands unless another path is better by this much; one that is paid for, by more. */
 const SWITCH_MS = 10;
 const METERED_MS = 50;
 /** A path is safe while it stalls for less than this share of the time, and its queue is shorter than this. */
@@ -49,7 +50,7 @@ export class Escort {
     if (isDatagram) this.datagramPath = only(first);
     const amended = only(first) | (isSeveral(choice) ? choice : 0);
     const second = cheapest(paths, ~only(first), now);
-    if (!second || second.config?.metered || isSafe(first, now)) return amended;
+    if (!second || !isWorthCopying(first, second, now)) return amended;
     return second.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
   }
 
@@ -87,13 +88,21 @@ export class Escort {
 
 function costMs(path: Path, now: number): number {
   const mishapMs = (path.outlook.stallRisk + path.lossRate) * MISHAP_MS;
-  return path.expectedDelayMs(now) + mishapMs + (path.config?.metered ? METERED_MS : 0);
+  const isPaidFor = path.config?.metered || path.config?.overflow;
+  return path.expectedDelayMs(now) + mishapMs + (isPaidFor ? METERED_MS : 0);
 }
 
 function cheapest(paths: readonly Path[], among: Choice, now: number): Path | undefined {
   let best: Path | undefined;
   for (const path of paths) if (among & only(path) && (!best || costMs(path, now) < costMs(best, now))) best = path;
   return best;
+}
+
+function isWorthCopying(first: Path, second: Path, now: number): boolean {
+  if (second.config?.metered) return false;
+  if (second.config?.overflow) return failsCalls(first, now);
+  // Copies on the path that the flow has left are what shows that it can come back.
+  return first.config?.overflow || !isSafe(first, now);
 }
 
 function isSafe(path: Path, now: number): boolean {
