@@ -12,6 +12,7 @@ import { Quotas } from "../uplink/metering/quotas.ts";
 import { obstacleOf, troubleOf } from "../uplink/report/explanations.ts";
 import type { LinkCondition } from "../uplink/status.ts";
 import type { UplinkOptions } from "../uplink/uplink.ts";
+import { isUnspared, meteredInterfaces } from "./metered.ts";
 import { findPortal, lookUpEverywhere } from "./name-check.ts";
 import { runTrial, type Trial, type TrialSetting } from "./trial.ts";
 
@@ -28,6 +29,8 @@ export interface LinkReport {
   /** The address that its DNS gives for any name. Looked for only if it does not work. */
   portal?: string;
   lacksIpv6Route?: boolean;
+  /** NetworkManager says that it is metered, and plait would use it in full. */
+  unspared?: boolean;
   /** Absent if its `--path` forces the other. */
   udp?: Trial;
   tcp?: Trial;
@@ -36,6 +39,8 @@ export interface LinkReport {
 export interface ServerReport {
   endpoint: Endpoint;
   links: LinkReport[];
+  /** The user named the links. */
+  named?: boolean;
 }
 
 export interface Examination {
@@ -53,6 +58,7 @@ export async function examine(options: DoctorOptions): Promise<Examination> {
   const quotas = new Quotas(options.stateDir, options.log);
   const names = nameSourcesOf(options);
   const servers: ServerReport[] = [];
+  const metered = await meteredInterfaces();
   let unlisted = false;
   for (const endpoint of options.remotes) {
     const table = new LinkTable(paths, listInterfaces, options.excludedPaths);
@@ -64,17 +70,17 @@ export async function examine(options: DoctorOptions): Promise<Examination> {
     table.refresh(server.addresses);
     unlisted = table.listingFailure !== undefined && paths.length === 0;
     quotas.review(table.links, now());
-    const links = await Promise.all(table.links.map((link) => examineLink({ link, server, key, names })));
+    const links = await Promise.all(table.links.map((link) => examineLink({ link, server, key, names }, metered)));
     quotas.settle(table.links);
     // DNS may have said loopback of a server that is elsewhere.
     const isElsewhere = links.some((link) => works(link) && link.pinning !== "needless");
     const isMistaken = (link: LinkReport) => isElsewhere && paths.length === 0 && link.name === "lo" && !works(link);
-    servers.push({ endpoint, links: links.filter((link) => !isMistaken(link)) });
+    servers.push({ endpoint, named: paths.length > 0, links: links.filter((link) => !isMistaken(link)) });
   }
   return { platform: process.platform, unlisted, servers };
 }
 
-async function examineLink(setting: TrialSetting): Promise<LinkReport> {
+async function examineLink(setting: TrialSetting, metered: readonly string[]): Promise<LinkReport> {
   const { link, server } = setting;
   const { name } = link;
   const obstacle = obstacleOf(link, [server]);
@@ -103,6 +109,7 @@ async function examineLink(setting: TrialSetting): Promise<LinkReport> {
       device !== undefined && v4 && !isLoopback(v4.target.host) ? readRouting(device, v4.target.host) : undefined,
     portal: isSilent && !isNear ? await findPortal(link, server, setting.names.linkLookup) : undefined,
     lacksIpv6Route: link.plan.lacksIpv6Route,
+    unspared: isUnspared(link, metered),
     udp,
     tcp,
   };

@@ -20,7 +20,7 @@ export function findingsOf(server: ServerReport, platform: NodeJS.Platform, unli
     ),
   );
   const general = unlisted ? [UNLISTED] : server.links.length === 0 ? [NO_LINKS] : [];
-  return [...general, ...ofLinks, ...sharedAddressFindings(server.links)];
+  return [...general, ...ofLinks, ...sharedAddressFindings(server.links), ...meteredFindings(server)];
 }
 
 function pinFinding({ pinning, pinRefusal }: LinkReport, platform: NodeJS.Platform): string | undefined {
@@ -100,6 +100,19 @@ function silenceFinding(link: LinkReport, { endpoint, links }: ServerReport): st
   }
   const remedy = "Check that it is online, and log in if it has a portal";
   return `no reply, though the server answers on another link. ${remedy}`;
+}
+
+/** With no free link beside them, metered links would be no better off as overflow. */
+function meteredFindings({ links, named }: ServerReport): string[] {
+  const paid = links.filter(({ unspared }) => unspared).map(({ name }) => name);
+  if (paid.length === 0 || paid.length === links.length) return [];
+  // Any --path turns the search for links off, so the others must be named too.
+  const paths = links.map(({ name }) => `--path ${name}${paid.includes(name) ? ",overflow" : ""}`).join(" ");
+  const remedy = named ? "add ,overflow to its --path" : `run plait local ${paths}`;
+  return paid.map(
+    (name) =>
+      `${name}: NetworkManager says that it is metered. To use it only when the others are not enough, ${remedy}`,
+  );
 }
 
 function sharedAddressFindings(links: LinkReport[]): string[] {

@@ -87,7 +87,7 @@ async function measure(
   try {
     if (!line) return undefined;
     path = new TunnelPath(driver.tunnel, link, line.route);
-    driver.tunnel.updatePath(path.id, { ...link.config, backup: false });
+    driver.tunnel.updatePath(path.id, { ...link.config, backup: false, overflow: false });
     if (!(await within(PATIENCE_MS, () => path?.snapshot()?.state === "active"))) return undefined;
     // The first round trip has the connection's setting up in it.
     driver.tunnel.probe();

@@ -1,8 +1,12 @@
+import { writeFileSync } from "node:fs";
 import { endianness } from "node:os";
-import { expect, test } from "vitest";
+import { join } from "node:path";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { findingsOf } from "../../local-proxy/doctor/findings.ts";
+import { isUnspared, meteredInterfaces } from "../../local-proxy/doctor/metered.ts";
+import { Link } from "../../local-proxy/uplink/links/link.ts";
 import { devicesTowards } from "../../local-proxy/uplink/links/routing.ts";
-import { newKeyFile, startPlait, startRemote } from "../support/processes.ts";
+import { newKeyFile, startPlait, startRemote, tempDir } from "../support/processes.ts";
 
 const works = (observed: string) => ({ outcome: "works", rttMs: 20, mtuBytes: 1500, observed });
 const NO_REPLY = { outcome: "no-reply" };
@@ -47,6 +51,39 @@ test.each([
 test("on Android, a refused pin and silent mobile data are put down to Android", () => {
   expect(findings({ pinRefusal: "operation not permitted" }, "android")).toMatch(/cannot be pinned.*unrooted app/);
   expect(findings({ udp: NO_REPLY, tcp: NO_REPLY }, "android")).toMatch(/Mobile data always active/);
+});
+
+/** Makes a shell script the only `nmcli`, or leaves none. */
+function mockNmcli(script?: string) {
+  const folder = tempDir();
+  if (script) writeFileSync(join(folder, "nmcli"), `#!/bin/sh\n${script}`, { mode: 0o755 });
+  vi.stubEnv("PATH", folder);
+  onTestFinished(() => vi.unstubAllEnvs());
+}
+
+test("NetworkManager is asked in English which interfaces are metered, and its guesses count", async () => {
+  const devices = { wlan0: "no (guessed)", wwan0: "yes (guessed)", "": "yes", usb0: "yes", lo: "unknown" };
+  const blocks = Object.entries(devices).map(([name, is]) => `GENERAL.IP-IFACE:${name}\nGENERAL.METERED:${is}\n`);
+  mockNmcli(`[ "$LC_ALL" = C ] && echo '${blocks.join("\n")}'`);
+  expect(await meteredInterfaces()).toEqual(["wwan0", "usb0"]);
+});
+
+test.each([undefined, "echo 'Error: NetworkManager is not running.' >&2; exit 8"])(
+  "nothing is metered where nmcli is %s",
+  async (script) => {
+    mockNmcli(script);
+    expect(await meteredInterfaces()).toEqual([]);
+  },
+);
+
+test("overflow is suggested for a metered link beside a free one, unless it has a role or a quota", () => {
+  const sources = [{ host: "10.2.0.2", device: "lte0" }];
+  const link = (options) => new Link({ spec: { name: "10.2.0.2", ...options }, named: true, sources });
+  const specs = [{}, { backup: true }, { overflow: true }, { quota: { bytes: 1e9, period: "month" } }];
+  expect(specs.map((spec) => isUnspared(link(spec), ["lte0"]))).toEqual([true, false, false, false]);
+  expect(isUnspared(link({}), ["usb0"])).toBe(false);
+  expect(findings({ unspared: true })).toMatch(/^lte0: NetworkManager.* --path wlan0 --path lte0,overflow$/);
+  expect(findingsOf({ endpoint: { port: 7443 }, links: [{ ...LTE, unspared: true }] }, "linux", false)).toEqual([]);
 });
 
 test("routes are ranked by prefix and then by metric, as the kernel does", () => {
