@@ -116,6 +116,30 @@ test("a link is spent at the byte, saved at once, and renewed in the next period
   expect([link.quotaSpent, reviewAt < Infinity]).toEqual([false, true]);
 });
 
+test("a link is warned of once at 80% of its quota, and again in the next period", () => {
+  const { dir, log, warnings } = setUp();
+  const [quotas, link] = [new Quotas(dir, log), meteredLink(1000)];
+  const carry = (bytes: number, day: number) => {
+    link.settled.sentBytes += bytes;
+    const wasDue = quotas.isDue(link);
+    quotas.review([link], 0, march(day));
+    return [wasDue, warnings.length];
+  };
+  expect([carry(799, 1), carry(1, 2), carry(100, 3), carry(0, 32), carry(850, 33)]).toEqual([
+    [false, 0],
+    [true, 1],
+    [false, 1],
+    [false, 1],
+    [true, 2],
+  ]);
+  expect(warnings[0]).toMatch(/^lte0: 80% of its quota of 1.* renews on 2025-04-01/);
+});
+
+test("a first release's file is summed from the billing day", () => {
+  const { open } = setUp('{"version":1,"links":{"lte0":{"2025-02-13":1,"2025-02-14":20,"2025-03-09":300}}}');
+  expect(open().usedBytes("lte0", { period: "month", billingDay: 14 }, march(13))).toBe(320);
+});
+
 test("a transfer is saved within a second, a trickle within minutes, and a link with no quota never", () => {
   const { dir, log, path } = setUp();
   const [quotas, link] = [new Quotas(dir, log), meteredLink(1e9)];

@@ -1,5 +1,7 @@
 import type { Logger } from "../../../shared/support/log.ts";
+import { formatSize } from "../../../shared/support/units.ts";
 import type { Link } from "../links/link.ts";
+import { renewalDay } from "./calendar.ts";
 import { Usage } from "./usage.ts";
 
 /** A kill loses at most a second of a transfer, and a trickle does not keep the disk awake. */
@@ -8,6 +10,8 @@ const WORTH_SAVING_BYTES = 32 << 10;
 const TRICKLE_SAVE_GAP_MS = 300_000;
 /** The calendar is looked at this often, since no monotonic timer can be trusted to land on midnight. */
 const RENEWAL_CHECK_MS = 60_000;
+
+const WARNING_SHARE = 0.8;
 
 interface Account {
   /** The link's `totalBytes` when it was last booked. */
@@ -20,6 +24,8 @@ interface Account {
 export class Quotas {
   private usage: Usage | undefined;
   private readonly accounts = new WeakMap<Link, Account>();
+  /** The links that are past the warning. */
+  private readonly warned = new WeakSet<Link>();
   private unsavedBytes = 0;
   private savedAt = Number.NEGATIVE_INFINITY;
 
@@ -35,7 +41,8 @@ export class Quotas {
     if (!account) return false;
     const newBytes = link.totalBytes - account.bookedBytes;
     const isSaveComing = this.unsavedBytes >= WORTH_SAVING_BYTES;
-    return account.usedBytes + newBytes >= quota.bytes || (!isSaveComing && newBytes >= WORTH_SAVING_BYTES);
+    const markBytes = quota.bytes * (this.warned.has(link) ? 1 : WARNING_SHARE);
+    return account.usedBytes + newBytes >= markBytes || (!isSaveComing && newBytes >= WORTH_SAVING_BYTES);
   }
 
   usedBytes(link: Link): number {
@@ -50,6 +57,7 @@ export class Quotas {
       const isSpent = this.book(link, date) >= (link.plan.spec.quota?.bytes ?? Number.POSITIVE_INFINITY);
       hasRunOut ||= isSpent && !link.quotaSpent;
       link.quotaSpent = isSpent;
+      this.warnIfLow(link, date);
     }
     if (hasRunOut || this.saveAt() <= now) {
       this.save();
@@ -63,6 +71,21 @@ export class Quotas {
   settle(links: readonly Link[]): void {
     for (const link of links) this.book(link, new Date());
     this.save();
+  }
+
+  /** Once, until a new period or a larger quota brings the link back under the mark. */
+  private warnIfLow(link: Link, date: Date): void {
+    const { quota } = link.plan.spec;
+    const usedBytes = this.usedBytes(link);
+    if (!quota || usedBytes < WARNING_SHARE * quota.bytes) {
+      this.warned.delete(link);
+      return;
+    }
+    if (!this.warned.has(link) && !link.quotaSpent) {
+      const used = `${Math.floor((100 * usedBytes) / quota.bytes)}% of its quota of ${formatSize(quota.bytes)} is used`;
+      this.log.warn(`${link.name}: ${used}, and it renews on ${renewalDay(quota, date)}. At 100% the link stops`);
+    }
+    this.warned.add(link);
   }
 
   private save(): void {
