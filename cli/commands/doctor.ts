@@ -1,15 +1,18 @@
 import type { Command, OptionValues } from "commander";
 import { deviceOf } from "../options/device.ts";
 import { LOCAL_OPTIONS, loadLocalConfig, requireServer } from "../options/local.ts";
+import { refuseStrayWords } from "../options/path-mistakes.ts";
 import { addFlags } from "../options/sources.ts";
 
 export function register(program: Command): void {
   addFlags(program.command("doctor"), LOCAL_OPTIONS)
     .description("try each link against the server, and say what to fix")
+    .allowExcessArguments()
     .action(run);
 }
 
-async function run(flags: OptionValues): Promise<void> {
+async function run(flags: OptionValues, command: Command): Promise<void> {
+  refuseStrayWords(command);
   const config = loadLocalConfig(flags);
   const device = deviceOf(config);
   const server = requireServer(config);

@@ -23,6 +23,7 @@ import {
 } from "./common.ts";
 import { DEVICE_OPTIONS } from "./device.ts";
 import { type Option, oneOf, optional, repeated, secret, single, toggle, type ValuesOf } from "./option.ts";
+import { checkPathEntry } from "./path-mistakes.ts";
 import { ROUTING_OPTIONS } from "./routing.ts";
 import { resolveOptions } from "./sources.ts";
 
@@ -123,11 +124,15 @@ export function credentialsOf({
 }
 
 function pathOption(): Option<PathSpec[]> {
-  const help = "a link to use, instead of every usable one; add ,backup ,tcp ,udp ,limit=20mbit or ,quota=10GB/month";
+  const help =
+    "a link to use, instead of every usable one; add ,overflow ,backup ,tcp ,udp ,limit=20mbit or ,quota=10GB/month@14";
   const option = repeated("INTERFACE|ADDRESS", help, parsePathSpec);
   return {
     ...option,
     read(values) {
+      for (const [index, { text, where }] of values.entries()) {
+        inContext(where, () => checkPathEntry(text.trim(), values[index - 1]?.text));
+      }
       const specs = option.read(values);
       if (values.length > 0) inContext(values[0].where, () => checkPathSpecs(specs));
       return specs;

@@ -64,6 +64,19 @@ export function planLinks(
   );
 }
 
+/** What the user may have meant by a name or an address that is not there. Real links come first. */
+export function alternativesTo(name: string, interfaces: InterfaceList): string[] {
+  return Object.entries(interfaces)
+    .sort(([a], [b]) => Number(isVirtual(a)) - Number(isVirtual(b)))
+    .flatMap(([other, list = []]) => {
+      const host = list
+        .map(({ address }) => address)
+        .find((host) => !isLoopback(host) && rangeOf(host) !== "linkLocal");
+      return host === undefined ? [] : [isIP(name) ? `${other} (${host})` : other];
+    })
+    .slice(0, MAX_LINKS);
+}
+
 export function isExcluded(name: string, patterns: readonly string[]): boolean {
   const base = twinsOf(name)[1];
   return patterns.some(

@@ -3,7 +3,7 @@ import { libc } from "../../../shared/net/libc.ts";
 import { describeError } from "../../../shared/support/errors.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import { Adjustments } from "./adjustments.ts";
-import { type InterfaceList, isExcluded, type LinkPlan, planLinks } from "./interfaces.ts";
+import { alternativesTo, type InterfaceList, isExcluded, type LinkPlan, planLinks } from "./interfaces.ts";
 import { Link } from "./link.ts";
 import type { PathSpec } from "./path-spec.ts";
 
@@ -33,7 +33,8 @@ export class LinkTable {
   ) {}
 
   refresh(servers: readonly Endpoint[]): LinkChanges {
-    const plans = this.plan(servers);
+    const interfaces = this.list();
+    const plans = this.plan(servers, interfaces);
     const absent = this.links.filter((link) => !plans.some(({ spec }) => spec.name === link.name));
     const isWorthKeeping = ({ name, plan, totalBytes, enabled }: Link) =>
       !plan.named && name !== "lo" && !isExcluded(name, this.excluded) && (totalBytes > 0 || !enabled);
@@ -52,16 +53,22 @@ export class LinkTable {
     this.links = [...plans, ...departedPlans].map((plan) =>
       this.apply({ ...plan, spec: this.adjustments.applyTo(plan.spec) }, changes),
     );
+    for (const link of this.links) {
+      const isMissing = link.plan.named && link.plan.sources.length === 0;
+      link.alternatives = isMissing && interfaces ? alternativesTo(link.name, interfaces) : [];
+    }
     return changes;
   }
 
   /** The links that lead off this machine, even while the server's name leads to loopback and none is in the table. */
   get outward(): Link[] {
-    return this.plan([]).map((plan) => this.links.find(({ name }) => name === plan.spec.name) ?? new Link(plan));
+    return this.plan([], this.list()).map(
+      (plan) => this.links.find(({ name }) => name === plan.spec.name) ?? new Link(plan),
+    );
   }
 
-  private plan(servers: readonly Endpoint[]): LinkPlan[] {
-    return planLinks(this.specs, this.list(), servers, { excluded: this.excluded, sourceTowards });
+  private plan(servers: readonly Endpoint[], interfaces: InterfaceList | undefined): LinkPlan[] {
+    return planLinks(this.specs, interfaces, servers, { excluded: this.excluded, sourceTowards });
   }
 
   private apply(plan: LinkPlan, { changed, remade }: LinkChanges): Link {

@@ -29,6 +29,8 @@ export class Link {
   pinRefusal: string | undefined;
   /** The system found no route for the last packet. */
   unroutable = false;
+  /** While a named link is down: the interfaces that are up, in case the name is a slip. */
+  alternatives: readonly string[] = [];
   /** Of handshakes, and of paths that are gone. */
   readonly settled = new PathCounters();
   private readonly counting = new Set<PathCounters>();

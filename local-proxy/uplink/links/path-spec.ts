@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import { inContext, UsageError } from "../../../shared/support/errors.ts";
-import { nearestSpelling } from "../../../shared/support/spelling.ts";
+import { didYouMean } from "../../../shared/support/spelling.ts";
 import { parseRate, parseSize } from "../../../shared/support/units.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 
@@ -60,6 +60,11 @@ export function parsePathSpec(text: string): PathSpec {
   return spec;
 }
 
+/** Whether the text begins with one of a path's options, and so belongs after a link's name. */
+export function isPathOption(text: string): boolean {
+  return OPTIONS.includes(text.split(/[,=]/)[0].trim().toLowerCase());
+}
+
 export function roleOf({ backup, overflow }: Pick<PathSpec, "backup" | "overflow">): LinkRole {
   return backup ? "backup" : overflow ? "overflow" : "normal";
 }
@@ -87,8 +92,8 @@ function parseOption(key: string, value: string | undefined): Partial<PathSpec> 
   if (key === "limit") return { limitBytesPerSecond: inContext(key, () => parseLimit(value)) };
   if (key === "quota") return { quota: inContext(key, () => parseQuota(value)) };
   const isName = value === undefined && /\d/.test(key);
-  const hint = isName ? "Give each link a --path of its own" : `Did you mean ${nearestSpelling(key, OPTIONS)}?`;
-  throw new UsageError(`"${key}" is not backup, overflow, tcp, udp, limit=RATE or quota=SIZE/PERIOD. ${hint}`);
+  const hint = isName ? ". Give each link a --path of its own" : didYouMean(key, OPTIONS);
+  throw new UsageError(`"${key}" is not backup, overflow, tcp, udp, limit=RATE or quota=SIZE/PERIOD${hint}`);
 }
 
 /** Below this a path could not carry its own acknowledgements and probes. */
