@@ -1,4 +1,5 @@
 import { networkInterfaces } from "node:os";
+import { isDeepStrictEqual } from "node:util";
 import { reportMissingAddons } from "../../shared/net/addons.ts";
 import { Alarm, now } from "../../shared/net/clock.ts";
 import type { SchedulerResources } from "../../shared/scheduling/scheduler.ts";
@@ -25,7 +26,7 @@ import { renewalDay } from "./metering/calendar.ts";
 import { Quotas } from "./metering/quotas.ts";
 import { LiveTunnel } from "./paths/live-tunnel.ts";
 import { SleepDetector } from "./paths/sleep-detector.ts";
-import { CLOSINGS, describeServer, lackOf, NO_LINKS, UNLISTED } from "./report/explanations.ts";
+import { CLOSINGS, DISMISSALS, describeServer, lackOf, UNLISTED } from "./report/explanations.ts";
 import { LinkReporter } from "./report/link-reporter.ts";
 import type { LinkEvent, UplinkStatus } from "./status.ts";
 import { OPEN_WAIT_MS, WaitingStreams } from "./waiting-stream.ts";
@@ -77,27 +78,22 @@ export class Uplink {
   private readonly table: LinkTable;
   private readonly quotas: Quotas;
   private readonly names: NameSources;
-  private readonly connector: Connector;
+  private connector: Connector;
   private readonly reporter: LinkReporter;
   private readonly throttled: ThrottledLog;
   private readonly stopWatching: () => void;
 
   /** Starts at once. Trouble with the network is logged and outlasted, never thrown. */
-  constructor(private readonly options: UplinkOptions) {
-    const { remotes, key, log, paths = [] } = options;
+  constructor(private options: UplinkOptions) {
+    const { remotes, log, paths = [] } = options;
     checkPathSpecs(paths);
     reportMissingAddons(log, "local");
     this.settings = options.settings ?? DEFAULT_SETTINGS;
     this.table = new LinkTable(paths, options.listInterfaces ?? networkInterfaces, options.excludedPaths);
     this.quotas = new Quotas(options.stateDir, log);
     this.names = nameSourcesOf(options);
-    const servers = remotes.map((remote) => new ServerName(remote, this.names));
-    this.connector = new Connector(key, servers, {
-      onWelcome: (answer) => this.onWelcome(answer),
-      outwardLinks: () => this.table.outward,
-      wake: this.wake,
-    });
-    this.reporter = new LinkReporter(log, this.connector);
+    this.connector = this.makeConnector(remotes.map((remote) => new ServerName(remote, this.names)));
+    this.reporter = new LinkReporter(log, () => this.connector);
     this.throttled = new ThrottledLog(log);
     this.stopWatching = watchInterfaces(() => this.refreshLinks());
     this.refreshLinks();
@@ -107,6 +103,10 @@ export class Uplink {
 
   get links(): readonly Link[] {
     return this.table.links;
+  }
+
+  get remotes(): readonly Endpoint[] {
+    return this.options.remotes;
   }
 
   get connected(): boolean {
@@ -178,6 +178,24 @@ export class Uplink {
     this.refreshLinks();
   }
 
+  /** The tunnel and its streams carry on if the key is the same, and their server is still one of `remotes`. */
+  setServer({ remotes, key }: Pick<UplinkOptions, "remotes" | "key">): void {
+    const isSameKey = Buffer.compare(key, this.options.key) === 0;
+    if (isSameKey && isDeepStrictEqual(remotes, this.options.remotes)) return;
+    this.options = { ...this.options, remotes, key };
+    const known = (remote: Endpoint) =>
+      this.connector.servers.find(({ endpoint }) => isDeepStrictEqual(endpoint, remote));
+    const servers = remotes.map((remote) => known(remote) ?? new ServerName(remote, this.names));
+    this.connector.settle(now());
+    this.connector = this.makeConnector(servers);
+    if (!isSameKey) this.reporter.dismissal = undefined;
+    const endsTunnel = this.live && !(isSameKey && servers.includes(this.live.server));
+    const change = isSameKey ? "list of servers" : "key";
+    this.options.log.info(`using the new ${change}${endsTunnel ? ", so open streams are reset" : ""}`);
+    if (endsTunnel) this.endTunnel("replaced");
+    this.wake();
+  }
+
   /** Tells of each change of a link's reason or carrier, until the returned function is called. */
   subscribe(listener: (event: LinkEvent) => void): () => void {
     this.reporter.listeners.add(listener);
@@ -202,10 +220,8 @@ export class Uplink {
       };
     });
     const connected = live?.answers ?? false;
-    const problem = connected
-      ? undefined
-      : links.map(({ name, detail }) => `${name}: ${detail}`).join("; ") || NO_LINKS;
-    const serverLack = live && lackOf(live.features);
+    const problem = connected ? undefined : this.reporter.problemOf(links);
+    const serverLack = live && lackOf(live.features, this.links);
     return {
       connected,
       problem,
@@ -229,6 +245,14 @@ export class Uplink {
     this.waiting.expire(Number.POSITIVE_INFINITY);
     this.quotas.settle(this.table.links);
     await Promise.all([released, this.connector.settle(now())]);
+  }
+
+  private makeConnector(servers: readonly ServerName[]): Connector {
+    return new Connector(this.options.key, servers, {
+      onWelcome: (answer) => this.onWelcome(answer),
+      outwardLinks: () => this.table.outward,
+      wake: this.wake,
+    });
   }
 
   private linkNamed(name: string): Link {
@@ -346,6 +370,7 @@ export class Uplink {
       onClosed: (reason, detail) => {
         if (live !== this.live) return;
         this.throttled.warn(reason, `the tunnel has ended${detail && ` (${printable(detail)})`}: ${CLOSINGS[reason]}`);
+        if (DISMISSALS.includes(reason)) this.reporter.dismissal = reason;
         this.live = undefined;
         live.release();
         this.wake();
@@ -357,8 +382,6 @@ export class Uplink {
     this.connector.settle(now());
     this.waiting.attach(live.tunnel);
     log.info(`connected to ${describeServer(answer.server, [answer.leg.target])}`);
-    const lack = lackOf(live.features);
-    if (lack) this.throttled.warn("lack", lack);
   }
 
   private async endTunnel(reason: CloseReason): Promise<void> {

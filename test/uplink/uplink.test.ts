@@ -114,6 +114,34 @@ test("a link's role, limit and quota change under an open stream, and hold until
   expect(() => uplink.adjustLink("usb0", { role: "backup" })).toThrow('no path named "usb0"');
 });
 
+test("a new list of servers keeps the streams if it has their server, and a new key does not", async () => {
+  const [first, otherKey] = [await startServer(), generateKey()];
+  const second = await startServer(0, { key: otherKey });
+  const remotes = [second, first].map(({ port }) => ({ host: HOST, port }));
+  const { uplink } = startUplink([first.port]);
+  const old = await openEcho(uplink);
+  await old.echo();
+  uplink.setServer({ remotes, key });
+  expect([await old.echo(), uplink.tunnelsOpened]).toEqual(["whole", 1]);
+  uplink.setServer({ remotes, key: otherKey });
+  expect(await old.echo()).toBe("tunnel-lost");
+  expect([await (await openEcho(uplink)).echo(), uplink.status().remote.port]).toEqual(["whole", second.port]);
+});
+
+test("a link that is not there is told which are, and is used once it appears", async () => {
+  const interfaces = { lo: [{ address: HOST }], docker0: [{ address: "172.17.0.1" }], ...TWO_LINKS.listInterfaces() };
+  const paths = [{ name: "wifi1" }, { name: "10.9.0.2" }];
+  const { uplink, link, reaches } = startUplink([(await startServer()).port], {
+    paths,
+    listInterfaces: () => interfaces,
+  });
+  expect(link("wifi1").detail).toMatch(/Up now: wifi0, lte0, docker0$/);
+  expect(link("10.9.0.2").detail).toContain("Up now: wifi0 (10.1.0.2), lte0 (10.2.0.2)");
+  interfaces.wifi1 = [{ address: "10.3.0.2" }];
+  uplink.setPaths(paths);
+  await reaches("wifi1");
+});
+
 test("a later server is used when an earlier one is down, or goes down", async () => {
   const [dead, second, third] = [await freePort(), await startServer(), await freePort()];
   const { uplink } = startUplink([dead, second.port, third]);

@@ -32,6 +32,9 @@ export const CLOSINGS: Record<CloseReason, string> = {
   replaced: "a newer one took its place. Reconnecting",
 };
 
+/** The closings that trying again does not cure. To a revoked key the server then says nothing at all. */
+export const DISMISSALS: readonly CloseReason[] = ["revoked", "unsupported"];
+
 export const UNLISTED =
   "this system does not let plait list its interfaces, so only the default route is used. " +
   "To bond links, name them, as in --path wlan0 --path rmnet_data0";
@@ -46,7 +49,7 @@ export function obstacleOf(link: Link, servers: readonly ServerName[]): LinkCond
   if (surplus) {
     return { reason: "too-many-links", detail: `not used, as ${MAX_LINKS} links are the most. Choose with --path` };
   }
-  if (sources.length === 0) return INTERFACE_DOWN;
+  if (sources.length === 0) return interfaceDown(link.alternatives);
   const targets = servers.flatMap(({ addresses }) => addresses);
   if (link.legsTo(targets).length > 0) return undefined;
   if (targets.length > 0) {
@@ -61,10 +64,11 @@ export function obstacleOf(link: Link, servers: readonly ServerName[]): LinkCond
   return { reason: "unresolved", detail: `cannot look up ${printable(endpoint.host)} (${failure}). ${remedy}` };
 }
 
-const INTERFACE_DOWN: LinkCondition = {
-  reason: "interface-down",
-  detail: "the interface is missing, down or has no address. It is used as soon as it comes up",
-};
+function interfaceDown(alternatives: readonly string[] = []): LinkCondition {
+  const detail = "the interface is missing, down or has no address. It is used as soon as it comes up";
+  const others = alternatives.length > 0 ? `. Up now: ${printable(alternatives.join(", "), 400)}` : "";
+  return { reason: "interface-down", detail: detail + others };
+}
 
 function describeSpent(quota: Quota): string {
   return `its quota of ${formatSize(quota.bytes)} a ${quota.period} is spent, so it is not used until ${renewalDay(quota)}. Raise the quota to use it now`;
@@ -90,8 +94,14 @@ export function serviceOf(paths: LinkPaths | undefined): LinkCondition | undefin
   const { carrier, state } = path;
   const cause = link.forcedCarrier ? "its --path says so" : udpFault ? UDP_FAULTS[udpFault] : "UDP gets no answer";
   const how = carrier === "udp" ? "over UDP" : `over TCP, since ${cause}`;
-  if (state === "standby") return { reason: "standby", carrier, detail: `standing by as a backup, ${how}` };
-  return { carrier, detail: `in use, ${how}` };
+  const reason = state === "standby" ? "standby" : undefined;
+  // One wording for both states, so that the log does not tell of each burst.
+  const use = link.config.overflow
+    ? "used when the others are not enough"
+    : reason
+      ? "standing by as a backup"
+      : "in use";
+  return { ...(reason && { reason }), carrier, detail: `${use}, ${how}` };
 }
 
 /** With the addresses that are dialled, if the user gave a name. */
@@ -112,6 +122,8 @@ interface Attempt {
   keyAccepted: boolean;
   overdue: boolean;
   refusal?: Refusal;
+  /** Why the server ended the last tunnel, if that still holds. */
+  dismissal?: CloseReason;
 }
 
 /** Why a link that may send gets no answer. */
@@ -119,7 +131,8 @@ export function troubleOf({ fault, unroutable, carriers }: Link, attempt: Attemp
   const server = describeServer(attempt.server, attempt.targets);
   if (attempt.refusal)
     return { reason: "refused", detail: `${server} refused the tunnel: ${REFUSALS[attempt.refusal]}` };
-  if (fault?.reason === "interface-down") return INTERFACE_DOWN;
+  if (attempt.dismissal) return { reason: "refused", detail: CLOSINGS[attempt.dismissal] };
+  if (fault?.reason === "interface-down") return interfaceDown();
   if (fault?.reason === "cannot-pin") {
     const remedy = "Name the link by its address instead: --path ADDRESS";
     return { reason: "cannot-pin", detail: `cannot be pinned to its interface (${fault.cause}). ${remedy}` };
@@ -135,7 +148,13 @@ export function troubleOf({ fault, unroutable, carriers }: Link, attempt: Attemp
   return { reason: "no-reply", detail: `no reply from ${server}. ${question}` };
 }
 
-export function lackOf(serverFeatures: Features): string | undefined {
-  if (hasFeature(serverFeatures, Feature.calls)) return undefined;
-  return "the server needs upgrading: until then it does not protect calls on their way to you";
+export function lackOf(serverFeatures: Features, links: readonly Link[]): string | undefined {
+  const overflows = links.some(({ config }) => config.overflow);
+  const lacks = [
+    !hasFeature(serverFeatures, Feature.calls) && "does not protect calls on their way to you",
+    overflows &&
+      !hasFeature(serverFeatures, Feature.overflow) &&
+      "uses an overflow link only as a backup for downloads",
+  ].filter(Boolean);
+  return lacks.length > 0 ? `the server needs upgrading: until then it ${lacks.join(", and ")}` : undefined;
 }

@@ -1,9 +1,10 @@
 import type { Logger } from "../../../shared/support/log.ts";
+import type { CloseReason } from "../../../shared/wire/reasons.ts";
 import type { Connector } from "../connect/connector.ts";
 import { type Link, NO_KOFFI } from "../links/link.ts";
 import type { LiveTunnel } from "../paths/live-tunnel.ts";
 import type { LinkCondition, LinkEvent, LinkReason } from "../status.ts";
-import { NO_LINKS, obstacleOf, serviceOf, troubleOf } from "./explanations.ts";
+import { CLOSINGS, lackOf, NO_LINKS, obstacleOf, serviceOf, troubleOf } from "./explanations.ts";
 
 /** A link that has asked for this long is no longer just connecting. */
 const OVERDUE_MS = 5000;
@@ -27,20 +28,23 @@ interface Report {
 /** Keeps each link's condition, and tells listeners and the log when it changes. */
 export class LinkReporter {
   readonly listeners = new Set<(event: LinkEvent) => void>();
+  /** Why the server ended the last tunnel, for as long as that explains why there is none. */
+  dismissal: CloseReason | undefined;
   private readonly records = new WeakMap<Link, Report>();
   private lackedLinks = false;
+  private loggedLack: string | undefined;
 
   constructor(
     private readonly log: Logger,
-    private readonly connector: Connector,
+    private readonly connector: () => Connector,
   ) {}
 
   conditionOf(link: Link, live: LiveTunnel | undefined, now: number): LinkCondition {
     const paths = live?.linkPaths.get(link);
-    const servers = live ? [live.destination] : this.connector.servers;
+    const servers = live ? [live.destination] : this.connector().servers;
     const settled = serviceOf(paths) ?? obstacleOf(link, servers);
     if (settled) return settled;
-    const [refuser, refusal] = [...this.connector.refusals][0] ?? [];
+    const [refuser, refusal] = [...this.connector().refusals][0] ?? [];
     const server = paths ? servers[0] : (refuser ?? servers[0]);
     return troubleOf(link, {
       server,
@@ -49,13 +53,22 @@ export class LinkReporter {
       keyAccepted: live !== undefined,
       overdue: now >= (this.records.get(link)?.askingSince ?? now) + OVERDUE_MS,
       refusal,
+      dismissal: this.dismissal,
     });
+  }
+
+  /** Why there is no working tunnel. */
+  problemOf(links: readonly LinkEvent[]): string {
+    if (this.dismissal) return CLOSINGS[this.dismissal];
+    return links.map(({ name, detail }) => `${name}: ${detail}`).join("; ") || NO_LINKS;
   }
 
   /** Returns when to review again. */
   review(links: readonly Link[], live: LiveTunnel | undefined, now: number): number {
+    if (live?.answers) this.dismissal = undefined;
+    if (live) this.warnOfLack(lackOf(live.features, links));
     // Until the names are looked up, the server may yet turn out to be on loopback.
-    const isLookedUp = this.connector.servers.every(({ addresses, failure }) => addresses.length > 0 || failure);
+    const isLookedUp = this.connector().servers.every(({ addresses, failure }) => addresses.length > 0 || failure);
     const lacksLinks = links.length === 0 && isLookedUp;
     if (lacksLinks && !this.lackedLinks) this.log.warn(NO_LINKS);
     this.lackedLinks = lacksLinks;
@@ -90,6 +103,11 @@ export class LinkReporter {
     const level = EXPECTED.includes(reason) && (carrier !== "tcp" || link.forcedCarrier) ? "info" : "warn";
     this.log[level](reason ? { reason } : {}, `${link.name}: ${detail}`);
     return Number.POSITIVE_INFINITY;
+  }
+
+  private warnOfLack(lack: string | undefined): void {
+    if (lack && lack !== this.loggedLack) this.log.warn(lack);
+    this.loggedLack = lack;
   }
 
   private warnOfPin({ name, pinRefusal, fault }: Link, record: Report): void {
