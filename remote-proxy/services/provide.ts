@@ -4,6 +4,7 @@ import type { ServiceContext } from "./context.ts";
 import { EchoRelay } from "./echo-relay.ts";
 import { hasIpv6 } from "./ipv6.ts";
 import { Request, type Responder } from "./request.ts";
+import { SpeedTask } from "./speed-task.ts";
 
 const tellAbilities: Responder = (_request, respond) => {
   respond(Uint8Array.of(hasIpv6() ? Ability.ipv6 : 0));
@@ -14,5 +15,6 @@ const tellAbilities: Responder = (_request, respond) => {
 export function provide(service: Service, stream: StreamHandle, context: ServiceContext, onClosed: () => void): void {
   stream.accept({ host: "0.0.0.0", port: 0 });
   if (service === "echo") stream.listener = new EchoRelay(stream, context, onClosed);
+  else if (service === "speed") new SpeedTask(stream, context, onClosed).start();
   else new Request(stream, context, service === "dns" ? context.names.respond : tellAbilities, onClosed).start();
 }

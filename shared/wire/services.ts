@@ -1,4 +1,4 @@
-/** What a remote proxy with `Feature.services` does for a whole machine, over streams to reserved targets. */
+/** What a remote proxy does itself, over streams to reserved targets. `Feature.services` stands for the first three. */
 
 import type { StreamKind } from "../transport/stream-handle.ts";
 import { Reader, Writer } from "./cursor.ts";
@@ -9,8 +9,9 @@ import type { Endpoint } from "./endpoint.ts";
  * - `abilities`: the client writes nothing, and ends. The server writes one byte of `Ability` bits, and ends.
  * - `echo`: each datagram is an `Echo`, to or from the address that is pinged. Its port is 0, so that a server without
  *   the feature, which takes this for a common association, sends nothing.
+ * - `speed`: see speed.ts.
  */
-export const SERVICE_KINDS = { dns: "tcp", abilities: "tcp", echo: "udp" } as const satisfies Record<
+export const SERVICE_KINDS = { dns: "tcp", abilities: "tcp", echo: "udp", speed: "tcp" } as const satisfies Record<
   string,
   StreamKind
 >;
@@ -21,7 +22,7 @@ export function serviceTarget(service: Service): Endpoint {
   return { host: `plait ${service}`, port: 0 };
 }
 
-const SERVICES: readonly Service[] = ["dns", "abilities", "echo"];
+const SERVICES: readonly Service[] = ["dns", "abilities", "echo", "speed"];
 
 export function serviceOf({ host, port }: Endpoint, kind: StreamKind): Service | undefined {
   if (port !== 0) return undefined;
