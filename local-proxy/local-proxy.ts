@@ -10,6 +10,7 @@ import type { Forward } from "./doors/forward-spec.ts";
 import { openProxyPort } from "./doors/proxy-port.ts";
 import { SocketBudget } from "./doors/socket-budget.ts";
 import { Router, type RoutingOptions } from "./routing/router.ts";
+import { SpeedTester } from "./speed/tester.ts";
 import { isLoopback } from "./uplink/links/addresses.ts";
 import { Uplink, type UplinkOptions } from "./uplink/uplink.ts";
 
@@ -28,7 +29,7 @@ export interface LocalProxyOptions {
   /** Bonds the whole machine. */
   device?: DeviceOptions & { fallbackDns: readonly Endpoint[] };
   /** The default is no admin port. */
-  admin?: Omit<LocalAdminOptions, "uplink" | "router" | "device" | "socks" | "log">;
+  admin?: Omit<LocalAdminOptions, "uplink" | "router" | "device" | "speed" | "socks" | "log">;
 }
 
 export interface LocalProxy {
@@ -50,7 +51,10 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
     if (part) opened.push(part);
     return part;
   };
+  let speed: SpeedTester | undefined;
   const close = async () => {
+    // First, so that the uplink books what a test has used against the quotas.
+    await speed?.cancel();
     await Promise.all(opened.splice(0).map((part) => part.close()));
   };
 
@@ -78,8 +82,9 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
     const bound: Endpoint[] = [];
     for (const forward of forwards) bound.push(keep(await openForward(forward, context)).address);
     const parts = { uplink: getUplink(), router: getRouter(), log };
+    speed = new SpeedTester(parts.uplink, log);
     const admin = keep(
-      options.admin && (await startLocalAdmin({ ...options.admin, ...parts, routing, device: takeover, socks })),
+      options.admin && (await startLocalAdmin({ ...options.admin, ...parts, routing, device: takeover, speed, socks })),
     );
     if (takeover) {
       const names = { servers: options.uplink.remotes, fallbackDns: device?.fallbackDns ?? [] };

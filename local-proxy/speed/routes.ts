@@ -1,7 +1,8 @@
 /** The admin port's routes for the speed test. report.ts lists them. */
 import type { IncomingMessage } from "node:http";
-import { type Handler, HttpError, type Reply } from "../../shared/metrics/admin-server.ts";
+import { type Handler, HttpError, jsonReply } from "../../shared/metrics/admin-server.ts";
 import { UsageError } from "../../shared/support/errors.ts";
+import type { Fields } from "../admin/fields.ts";
 import { SPEED_VERSION, type SpeedPlan, type SpeedRequest, type SpeedTest } from "./report.ts";
 
 export interface SpeedControls {
@@ -14,17 +15,15 @@ export interface SpeedControls {
   cancel(): Promise<void>;
 }
 
-type Fields = Record<string, unknown>;
-
 /** `readChange` gives the fields of a request's body, and throws unless it bears the admin token. */
 export function speedRoutes(
   speed: SpeedControls,
   readChange: (request: IncomingMessage) => Promise<Fields>,
 ): Record<string, Handler> {
-  const report = () => json({ version: SPEED_VERSION, test: speed.test });
+  const report = () => jsonReply({ version: SPEED_VERSION, test: speed.test });
   return {
     "GET /api/speed": report,
-    "GET /api/speed/plan": ({ url = "" }) => json(speed.plan(parseRequest(queryOf(url)))),
+    "GET /api/speed/plan": ({ url = "" }) => jsonReply(speed.plan(parseRequest(queryOf(url)))),
     async "POST /api/speed"(request) {
       const plan = speed.plan(parseRequest(await readChange(request)));
       if (plan.problem) throw new HttpError(409, plan.problem);
@@ -37,10 +36,6 @@ export function speedRoutes(
       return report();
     },
   };
-}
-
-function json(value: object): Reply {
-  return { type: "application/json", body: JSON.stringify(value) };
 }
 
 function queryOf(url: string): Fields {
