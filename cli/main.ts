@@ -12,6 +12,7 @@ const COMMANDS: Record<string, () => Promise<{ register(program: Command): void 
   status: () => import("./commands/status.ts"),
   set: () => import("./commands/set.ts"),
   path: () => import("./commands/path.ts"),
+  speed: () => import("./commands/speed.ts"),
   doctor: () => import("./commands/doctor.ts"),
   device: () => import("./commands/device.ts"),
   invite: () => import("./commands/invite.ts"),
