@@ -87,8 +87,8 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
       options.admin && (await startLocalAdmin({ ...options.admin, ...parts, routing, device: takeover, speed, socks })),
     );
     if (takeover) {
-      const names = { servers: options.uplink.remotes, fallbackDns: device?.fallbackDns ?? [] };
-      keep(await openDevice({ ...parts, ...names, takeover, context, adminPort: admin?.address.port }));
+      const fallbackDns = device?.fallbackDns ?? [];
+      keep(await openDevice({ ...parts, fallbackDns, takeover, context, adminPort: admin?.address.port }));
     }
 
     for (const [index, address] of bound.entries()) logForward(log, address, forwards[index]);

@@ -19,14 +19,13 @@ export interface DeviceParts {
   router: Router;
   uplink: Uplink;
   fallbackDns: readonly Endpoint[];
-  servers: readonly Endpoint[];
   adminPort?: number;
   log: Logger;
 }
 
 /** The door for the whole machine. It is open once this resolves. */
 export async function openDevice(parts: DeviceParts): Promise<Pick<Door, "close">> {
-  const { takeover, context, router, uplink, servers, fallbackDns, adminPort, log } = parts;
+  const { takeover, context, router, uplink, fallbackDns, adminPort, log } = parts;
   const services = new Services(uplink, { log, fallbackDns });
   const dns = new DnsCapture(
     {
@@ -34,7 +33,7 @@ export async function openDevice(parts: DeviceParts): Promise<Pick<Door, "close"
       resolveDirectly: (message) => router.resolveDirectly(message),
       resolveLocally: (query, askedAt) => resolveLocally(query, askedAt, uplink.links),
     },
-    servers.map(({ host }) => host),
+    () => uplink.remotes.map(({ host }) => host),
   );
   const packets = new PacketDoor(context, dns, services, (packet) => takeover.tun.write(packet));
   const redirects: Door[] = [];

@@ -22,15 +22,16 @@ const TCP_IDLE_MS = 30_000;
 
 /** Answers what apps send to port 53 of any address. */
 export class DnsCapture {
-  private readonly serverNames: string[];
   private queries = 0;
 
   /** `serverHosts` are looked up around the tunnel, which needs them first. */
   constructor(
     private readonly resolvers: Resolvers,
-    serverHosts: readonly string[],
-  ) {
-    this.serverNames = serverHosts.map((host) => domainToASCII(host).replace(/\.$/, ""));
+    private readonly serverHosts: () => readonly string[],
+  ) {}
+
+  private get serverNames(): string[] {
+    return this.serverHosts().map((host) => domainToASCII(host).replace(/\.$/, ""));
   }
 
   /** `askedAt` is the address that the app sent it to. `message` is only lent. Undefined if it is no query. */

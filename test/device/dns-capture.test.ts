@@ -18,7 +18,7 @@ test("an app that sends many queries over TCP and reads nothing has few answers 
     read() {},
     write: (answer, _encoding, done) => reading.then(() => ids.push(dns.streamDecode(answer).id) && done()),
   });
-  const capture = new DnsCapture({ resolve, resolveDirectly: resolve }, []);
+  const capture = new DnsCapture({ resolve, resolveDirectly: resolve }, () => []);
   capture.serveTcp(Object.assign(socket, { setTimeout() {} }), "192.0.2.1", { fail: expect.unreachable });
   const sent = Array.from({ length: 1000 }, (_, id) => id);
   socket.push(Buffer.concat(sent.map((id) => dns.streamEncode({ id, questions: [{ type: "A", name: "a.test" }] }))));

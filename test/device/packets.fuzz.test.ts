@@ -92,7 +92,7 @@ test("no packet, however damaged, raises an error or makes the door write a malf
       const { context, warnings } = fakeContext();
       const written = [];
       const resolve = async () => undefined;
-      const dns = new DnsCapture({ resolve, resolveDirectly: resolve }, []);
+      const dns = new DnsCapture({ resolve, resolveDirectly: resolve }, () => []);
       // Asked at a public address, so that no socket is opened.
       const capture = { answerUdp: (message) => dns.answerUdp(message, "192.0.2.1") };
       const services = { echo: (_, data, tell) => tell(data.length % 2 ? data : "unreachable") };

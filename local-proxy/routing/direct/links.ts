@@ -2,6 +2,7 @@ import { isIPv6 } from "node:net";
 import type { Binding } from "../../../shared/net/binding.ts";
 import { now } from "../../../shared/net/clock.ts";
 import type { Link } from "../../uplink/links/link.ts";
+import { LINK_ROLES, roleOf } from "../../uplink/links/path-spec.ts";
 import type { LinkStatus } from "../../uplink/status.ts";
 import { addressOf } from "../addresses.ts";
 
@@ -120,7 +121,7 @@ export class DirectLinks {
     // The favourite comes before a quicker link, since sites log out a visitor whose address changes.
     const costs = ({ link, status }: (typeof usable)[number]): number[] => [
       Number(this.isDemoted(link)),
-      Number(link.config.backup),
+      LINK_ROLES.indexOf(roleOf(link.config)),
       Number(link.plan.spec.quota !== undefined),
       Number(link !== this.favourite),
       status?.path?.rttMs ?? 0,
