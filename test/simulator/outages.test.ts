@@ -19,6 +19,19 @@ test("with no link at the start, a stream waits for the first", () => {
   expect(sim.runUntil(() => receiver.ended)).toBeLessThan(100);
 });
 
+test("the long round trip of a stall does not delay the move to a new socket", () => {
+  // Five packets pass as a stall of 3 s ends, and the link is back half a second later.
+  const msFrom = (first, count) => Array.from({ length: count }, (_, i) => first + i);
+  const trace = [...msFrom(1, 2000), ...msFrom(5000, 5), ...msFrom(5500, 20_000)];
+  const { sim, transfer, riseOver } = tunnelOver([{ ...WIFI, down: { trace } }]);
+  const receiver = transfer(Infinity);
+  sim.runFor(5200);
+  sim.apply({ kind: "new-socket", link: 0 });
+  sim.runFor(2300);
+  const bytes = riseOver(500, () => receiver.receivedBytes);
+  expect(mbps(bytes, 500)).toBeGreaterThan(5);
+});
+
 describe.each(DIRECTIONS)("going %s", (direction) => {
   const sending = direction === "up" ? "local" : "remote";
 

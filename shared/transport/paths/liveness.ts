@@ -3,6 +3,8 @@ import type { RttEstimator } from "./rtt.ts";
 
 /** Timers and event loops are late by about this much. */
 const MIN_MARGIN_MS = 10;
+/** A stall leaves round trips of seconds behind it. Past two of its shortest, no answer is waited for longer than this. */
+const MAX_WAIT_MS = 900;
 /** A path is silent after this many probe timeouts, by when chance loss is ruled out. */
 const SILENT_TIMEOUTS = 3;
 const MIN_SILENT_MS = 400;
@@ -57,7 +59,7 @@ export class Liveness {
 
   /** How long after a packet is sent its acknowledgement is overdue. */
   get timeoutMs(): number {
-    return Math.max(this.rtt.smoothedMs, this.rtt.latestMs) + this.marginMs;
+    return Math.min(this.slowestAnswerMs, 2 * this.rtt.minMs + MAX_WAIT_MS);
   }
 
   onSent(now: number): void {
@@ -92,7 +94,7 @@ export class Liveness {
   /** When health worsens if no answer comes. `oldestSentAt` is that of the oldest packet in flight, or Infinity. */
   verdictDeadline(oldestSentAt: number): number {
     if (this.health === "silent") return Infinity;
-    if (this.health !== "healthy") return this.askedAt + Math.max(SILENT_TIMEOUTS * this.timeoutMs, MIN_SILENT_MS);
+    if (this.health !== "healthy") return this.askedAt + Math.max(SILENT_TIMEOUTS * this.slowestAnswerMs, MIN_SILENT_MS);
     if (oldestSentAt === Infinity) return Infinity;
     const allQuietAt = Math.max(this.answeredAt, oldestSentAt) + this.timeoutMs;
     const tailOverdueAt = Math.max(this.lastSentAt + this.timeoutMs, this.answeredAt + this.marginMs);
@@ -119,6 +121,10 @@ export class Liveness {
     if (this.health === "healthy" && hasFlight) return this.lastSentAt + MAX_PROBE_INTERVAL_MS + 2 * this.rtt.minMs;
     if (this.health === "healthy") return this.answeredAt + this.refreshIntervalMs(wanted);
     return this.probedAt + (this.health === "silent" ? this.silentIntervalMs(wanted) : this.askingIntervalMs);
+  }
+
+  private get slowestAnswerMs(): number {
+    return Math.max(this.rtt.smoothedMs, this.rtt.latestMs) + this.marginMs;
   }
 
   private get marginMs(): number {
