@@ -259,9 +259,9 @@ export class Tunnel {
     for (let moved = true; !sender.exhausted && (moved || streams.hasNotices); ) {
       moved = false;
       streams.notify();
-      for (const path of paths) path.prepare(now);
-      this.dispatcher.dispatch(failover.eligible, now);
-      for (const path of failover.eligible) moved = sender.sendQueued(path) || moved;
+      for (const path of failover.copyable) path.prepare(now);
+      this.dispatcher.dispatch(failover.eligible, failover.copyable, now);
+      for (const path of failover.copyable) moved = sender.sendQueued(path) || moved;
     }
 
     const isQueued = failover.eligible.some(({ queue }) => queue.bytes > 0);

@@ -18,6 +18,8 @@ interface Load {
 /** Decides which paths may carry data. */
 export class Failover {
   eligible: readonly Path[] = [];
+  /** Those, and the suspect paths beside them. A stall most often ends soon, so these still get a thin flow's copies. */
+  copyable: readonly Path[] = [];
   anyHealthy = false;
   readonly overflow = new Overflow();
   private isOverflowing = false;
@@ -70,6 +72,7 @@ export class Failover {
     path.eligible = false;
     path.config = undefined;
     this.eligible = this.eligible.filter((other) => other !== path);
+    this.copyable = this.copyable.filter((other) => other !== path);
     this.rescue.empty(path, now);
   }
 
@@ -108,6 +111,10 @@ export class Failover {
       path.eligible = eligible;
     }
     if (changed) this.eligible = paths.filter((path) => path.eligible);
+    const isDoubted = (path: Path): boolean => path.liveness.health === "suspect" && this.tierOf(path) === best;
+    this.copyable = paths.some(isDoubted)
+      ? paths.filter((path) => path.eligible || (isDoubted(path) && isUp(path)))
+      : this.eligible;
   }
 
   private rankOf(path: Path): number {

@@ -94,7 +94,8 @@ export class Liveness {
   /** When health worsens if no answer comes. `oldestSentAt` is that of the oldest packet in flight, or Infinity. */
   verdictDeadline(oldestSentAt: number): number {
     if (this.health === "silent") return Infinity;
-    if (this.health !== "healthy") return this.askedAt + Math.max(SILENT_TIMEOUTS * this.slowestAnswerMs, MIN_SILENT_MS);
+    if (this.health !== "healthy")
+      return this.askedAt + Math.max(SILENT_TIMEOUTS * this.slowestAnswerMs, MIN_SILENT_MS);
     if (oldestSentAt === Infinity) return Infinity;
     const allQuietAt = Math.max(this.answeredAt, oldestSentAt) + this.timeoutMs;
     const tailOverdueAt = Math.max(this.lastSentAt + this.timeoutMs, this.answeredAt + this.marginMs);

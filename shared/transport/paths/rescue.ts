@@ -25,7 +25,7 @@ export class Rescue {
       if (this.doubts.has(path)) this.doubts.set(path, "partly");
       if (eligible.length > 1) this.takeLate(path, eligible, now);
     } else if (isHealthy) this.takeQueue(path, now);
-    else if (this.doubts.get(path) !== "emptied") this.empty(path, now);
+    else if (this.doubts.get(path) !== "emptied" || hasNewCopies(path)) this.empty(path, now);
   }
 
   empty(path: Path, now: number): void {
@@ -81,6 +81,11 @@ export class Rescue {
     packet.writtenOff = true;
     if (packet.symbol) this.ledger.onCopyGone(packet.symbol, now, true);
   }
+}
+
+/** A suspect path still gets copies, and no symbol may rely on those. */
+function hasNewCopies({ queue, flight }: Path): boolean {
+  return queue.bytes > 0 || flight.packets.last?.writtenOff === false;
 }
 
 /** The path was only slow: what it still holds need not be sent twice. */

@@ -58,12 +58,13 @@ export class SendQueue {
     return packet;
   }
 
-  /** Removes the packet that would go last, if it is the only copy of a new symbol. */
+  /** Removes the last packet of the slowest lane, if it is its symbol's only copy. */
   takeBack(): SourceSymbol | undefined {
-    const last = this.normal.last;
+    const lane = this.normal.length > 0 ? "normal" : this.resend.length > 0 ? "resend" : "urgent";
+    const { last } = this.dequeOf(lane);
     if (last?.symbol?.copies !== 1) return undefined;
-    this.normal.pop();
-    this.count("normal", -last.bytes);
+    this.dequeOf(lane).pop();
+    this.count(lane, -last.bytes);
     return last.symbol;
   }
 

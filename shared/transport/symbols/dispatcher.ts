@@ -61,12 +61,13 @@ export class Dispatcher {
     return this.ledger.hasRoom ? this.outbox.next : undefined;
   }
 
-  dispatch(paths: readonly Path[], now: number): void {
+  /** `copyable` is `paths`, and any more that may have copies of thin symbols. */
+  dispatch(paths: readonly Path[], copyable: readonly Path[], now: number): void {
     const { outbox, escort } = this;
     const bytesPerMs = paths.reduce((sum, path) => sum + path.rateBytesPerMs, 0);
     outbox.setRate(bytesPerMs, now);
     outbox.prepare(now);
-    escort.review(paths, now);
+    escort.review(copyable, now);
     for (const path of paths) {
       path.interactive = now - Math.max(outbox.thinFlows.seenAt, outbox.datagrams.sentAt) < INTERACTIVE_MS;
       this.relieve(path, paths, now);
@@ -77,12 +78,15 @@ export class Dispatcher {
       if (!cargo) break;
       const lane = this.laneOf(cargo, resend !== undefined);
       if (!paths.some((path) => path.wantsMore(lane))) return;
-      const choice = this.amend(this.choose(paths, resend, lane, now), paths, cargo, lane, now);
+      const chosen = this.choose(paths, resend, lane, now);
+      const choice = isThin(cargo)
+        ? escort.amend(chosen, paths, copyable, cargo === "thin-datagrams", now)
+        : this.stripe(chosen, paths, cargo, lane, now);
       if (!paths.some((path) => choice & only(path) && !isBookedUp(path, lane))) return;
       if (resend) this.ledger.onResendPlaced();
-      const symbol = resend ?? this.pack(paths, choice, cargo, now);
-      for (const path of paths) if (choice & only(path)) enqueue(symbol, path, lane);
-      if (symbol.isThin) escort.watch(symbol, choice, paths, now);
+      const symbol = resend ?? this.pack(copyable, choice, cargo, now);
+      for (const path of copyable) if (choice & only(path)) enqueue(symbol, path, lane);
+      if (symbol.isThin) escort.watch(symbol, choice, copyable, now);
       if (!resend) this.repairs.onNewSymbol(paths, now);
     }
     if (paths.length > 0 && paths.every((path) => path.queue.bytes === 0)) this.repairs.onBurstEnd(paths, now);
@@ -185,8 +189,7 @@ export class Dispatcher {
     return next && isThin(next) ? undefined : resend;
   }
 
-  private amend(choice: Choice, paths: readonly Path[], cargo: Cargo, lane: Lane, now: number): Choice {
-    if (isThin(cargo)) return this.escort.amend(choice, paths, cargo === "thin-datagrams", now);
+  private stripe(choice: Choice, paths: readonly Path[], cargo: Cargo, lane: Lane, now: number): Choice {
     if (cargo !== "bulk-datagrams" || !this.outbox.datagrams.peerOrders) return choice;
     if (isSeveral(choice)) return choice;
     if (lane === "resend") return this.striper.forResend(paths, now);

@@ -17,6 +17,7 @@ const METERED_MS = 50;
 /** A path is safe while it stalls for less than this share of the time, and its queue is shorter than this. */
 const SAFE_RISK = 0.03;
 const SAFE_QUEUE_MS = 80;
+const STEADY_RISK = 0.01;
 /** An acknowledgement is late after two deviations of the round trip, within these bounds. */
 const LEAST_MARGIN_MS = 15;
 const MOST_MARGIN_MS = 30;
@@ -39,17 +40,17 @@ export class Escort {
 
   constructor(private readonly copy: (symbol: SourceSymbol, path: Path) => void) {}
 
-  /** The paths for a thin symbol, given the scheduler's. */
-  amend(choice: Choice, paths: readonly Path[], isDatagram: boolean, now: number): Choice {
+  /** The paths for a thin symbol, given the scheduler's. The first is one of `paths`, and a copy may take any `copyable`. */
+  amend(choice: Choice, paths: readonly Path[], copyable: readonly Path[], isDatagram: boolean, now: number): Choice {
     const best = cheapest(paths, ~0, now);
     if (this.setting === "off" || !best) return choice;
-    if (this.setting === "always") return paths.reduce((all, path) => all | only(path), 0);
+    if (this.setting === "always") return copyable.reduce((all, path) => all | only(path), 0);
     // Datagrams stay where the last one went, since nothing puts them back in order.
     const chosen = (isDatagram && cheapest(paths, this.datagramPath, now)) || cheapest(paths, choice, now);
     const first = chosen && costMs(chosen, now) <= costMs(best, now) + SWITCH_MS ? chosen : best;
     if (isDatagram) this.datagramPath = only(first);
     const amended = only(first) | (isSeveral(choice) ? choice : 0);
-    const second = cheapest(paths, ~only(first), now);
+    const second = cheapest(copyable, ~only(first), now);
     if (!second || !isWorthCopying(first, second, now)) return amended;
     return second.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
   }
@@ -102,11 +103,13 @@ function isWorthCopying(first: Path, second: Path, now: number): boolean {
   if (second.config?.metered) return false;
   if (second.config?.overflow) return failsCalls(first, now);
   // Copies on the path that the flow has left are what shows that it can come back.
-  return first.config?.overflow || !isSafe(first, now);
+  return first.config?.overflow || !isSafe(first, second, now);
 }
 
-function isSafe(path: Path, now: number): boolean {
-  return path.outlook.stallRisk < SAFE_RISK && path.expectedDelayMs(now) < path.minRttMs / 2 + SAFE_QUEUE_MS;
+/** A late copy is enough for a rare stall, unless the `reserve` that would carry it stalls too. */
+function isSafe(path: Path, reserve: Path, now: number): boolean {
+  const safeRisk = reserve.outlook.stallRisk < STEADY_RISK ? SAFE_RISK : STEADY_RISK;
+  return path.outlook.stallRisk < safeRisk && path.expectedDelayMs(now) < path.minRttMs / 2 + SAFE_QUEUE_MS;
 }
 
 /** Until its acknowledgement is late. On a lossy path one that is missing most likely means a loss, which repairs cover. */
