@@ -1,6 +1,7 @@
 import type { Command, OptionValues } from "commander";
 import { deviceOf } from "../options/device.ts";
-import { LOCAL_OPTIONS, loadLocalConfig, requireServer } from "../options/local.ts";
+import { loadLocalConfigLeniently, warnOfFaults } from "../options/lenient.ts";
+import { LOCAL_OPTIONS, requireServer } from "../options/local.ts";
 import { refuseStrayWords } from "../options/path-mistakes.ts";
 import { addFlags } from "../options/sources.ts";
 
@@ -13,7 +14,12 @@ export function register(program: Command): void {
 
 async function run(flags: OptionValues, command: Command): Promise<void> {
   refuseStrayWords(command);
-  const config = loadLocalConfig(flags);
+  const warnOf = warnOfFaults();
+  // The links are still worth trying, but a wrong config is no clean bill of health.
+  const config = loadLocalConfigLeniently(flags, (fault) => {
+    warnOf(fault);
+    process.exitCode = fault.exitStatus;
+  });
   const device = deviceOf(config);
   const server = requireServer(config);
   const { daemonLogger } = await import("../daemon.ts");
@@ -32,5 +38,5 @@ async function run(flags: OptionValues, command: Command): Promise<void> {
   });
   process.stdout.write(renderExamination(examination));
   if (findings) process.stdout.write(conflicts.renderConflicts(findings));
-  if (!examination.servers.some(({ links }) => links.some(works))) process.exitCode = 1;
+  if (!examination.servers.some(({ links }) => links.some(works))) process.exitCode ??= 1;
 }

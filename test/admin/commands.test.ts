@@ -150,7 +150,8 @@ test("status says so when nothing, or something else, is on the port", async () 
   expect(await failure(`127.0.0.1:${await freePort()}`)).toMatch(
     /^plait: no answer .*refused.*"plait local" running.*\n$/,
   );
-  expect(await failure(adminOf(remote))).toMatch(/not the admin port of "plait local"/);
+  const atServer = await startPlait(["status", "--dashboard", "--admin", adminOf(remote)]).exited;
+  expect(atServer.stderr).toMatch(/not the admin port of "plait local"/);
   expect(await failure(`127.0.0.1:${(await startHttpOrigin()).port}`)).toMatch(/not the admin port/);
   expect(await failure("off")).toMatch(/needs the admin port/);
 });

@@ -156,3 +156,13 @@ test("the log is all JSON on request, and warns of a key that others can read", 
     .map((line) => JSON.parse(line));
   expect(entries).toContainEqual(expect.objectContaining({ level: "warn", msg: expect.stringContaining(keyFile) }));
 });
+
+test("doctor names a typo in the config, and tries the links all the same", async () => {
+  const [remote, config] = [await startRemote(), join(tempDir(), "local.toml")];
+  writeFileSync(config, `remote = "127.0.0.1:${remote.port}"\npath = "127.0.0.1"\nsheduler = "ecf"`);
+  expect(await plait(["doctor", "--config", config, "--key-file", remote.keyFile])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("line 3: unknown key"),
+    stdout: expect.stringContaining("127.0.0.1"),
+  });
+});
