@@ -33,6 +33,7 @@ const path = fc.record({
   name: fc.string({ maxLength: 15 }),
   backup: fc.boolean(),
   metered: fc.boolean(),
+  overflow: fc.boolean(),
   limitBytesPerSecond: fc.oneof(fc.constantFrom(0, 1), anyNumber),
 });
 const announcement = fc.record({

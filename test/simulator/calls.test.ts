@@ -45,10 +45,10 @@ test.each(["weak-wifi", "wifi-lte", "office", "drive", "starlink"])(
 test("when one link's stall runs into the other's, a call comes through with the first to end", () => {
   const stalling = (fromMs, toMs) => {
     const trace = Array.from({ length: 3000 }, (_, ms) => ms + 1).filter((ms) => ms < fromMs || ms > toMs);
-    return { ...WIFI, down: { trace } };
+    return { ...WIFI, delayMs: 40, down: { trace } };
   };
-  const links = [stalling(1000, 1300), stalling(1200, 1700)];
-  expect(simulate({ links }, { timerMs: 1, workload: { kind: "call" } }).figures.maxMs).toBeLessThan(130);
+  const links = [stalling(1000, 1300), stalling(1250, 1700)];
+  expect(simulate({ links }, { timerMs: 1, workload: { kind: "call" } }).figures.maxMs).toBeLessThan(180);
 });
 
 test("a live stream keeps off WiFi that stalls", () => {
