@@ -75,12 +75,6 @@ export function didYouMean(written: string, known: readonly string[], prefix = "
   return meant === undefined ? "" : `. Did you mean ${prefix}${meant}?`;
 }
 
-/** The known word that takes the fewest edits to reach, ignoring letter case. */
-export function nearestSpelling(word: string, known: readonly string[]): string {
-  const distances = known.map((candidate) => editDistance(word.toLowerCase().slice(0, 64), candidate.toLowerCase()));
-  return known[distances.indexOf(Math.min(...distances))];
-}
-
 /** `state-dir`, `State_Dir` and `stateDir` are one word. */
 export function fold(word: string): string {
   return word.toLowerCase().replace(/[\s_-]/g, "");
