@@ -1,4 +1,5 @@
 import type { OptionValues } from "commander";
+import type { ServerRecord } from "../../remote-proxy/record/record.ts";
 import { addUser, findUser, readUsers } from "../../remote-proxy/users/users-file.ts";
 import { inContext, UsageError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
@@ -32,7 +33,7 @@ export async function showInvite(name: string, flags: OptionValues): Promise<voi
   }
   const server =
     stored !== undefined && flags.host === undefined
-      ? inContext(`${config.users}: host`, () => parseServer(stored))
+      ? await storedServer(stored, config)
       : await serverOf(flags.host, config);
   if (user.disabled) warn(`${user.name} is disabled in ${config.users}, so the link does not work now`);
   print({ server, key: user.key });
@@ -41,9 +42,7 @@ export async function showInvite(name: string, flags: OptionValues): Promise<voi
 /** A port in `--host` wins, since a router may map it. Next is that of the running server, which may be from a flag. */
 async function serverOf(host: string, config: RemoteConfig): Promise<Endpoint> {
   const servers = await findServers(config);
-  const ports = servers
-    .filter(({ running, usersFile }) => running && usersFile === config.users)
-    .map(({ addresses }) => addresses[0].port);
+  const ports = runningPorts(servers, config);
   const port = ports.length === 0 || ports.includes(config.listen.port) ? config.listen.port : ports[0];
   const server = inContext("--host", () => parseServer(host, port));
   const fault = faultOfPublicHost(server.host);
@@ -57,6 +56,21 @@ async function serverOf(host: string, config: RemoteConfig): Promise<Endpoint> {
     warn(`the server last listened on port ${lastPort}. For a link to that, add --show and put the port in --host`);
   }
   return server;
+}
+
+async function storedServer(stored: string, config: RemoteConfig): Promise<Endpoint> {
+  const server = inContext(`${config.users}: host`, () => parseServer(stored));
+  const ports = runningPorts(await findServers(config), config);
+  if (ports.length > 0 && !ports.includes(server.port)) {
+    warn(`the link is for port ${server.port}, and the server listens on ${ports[0]}. For a link to that, add --host`);
+  }
+  return server;
+}
+
+function runningPorts(servers: ServerRecord[], { users }: RemoteConfig): number[] {
+  return servers
+    .filter(({ running, usersFile }) => running && usersFile === users)
+    .map(({ addresses }) => addresses[0].port);
 }
 
 function print(invite: Invite): void {

@@ -99,6 +99,7 @@ test("invite takes the running server's port, and shows the same link again afte
   const machine = await newMachine();
   await machine.invite("first");
   const server = await machine.serve();
+  expect((await machine.plait("invite", "first", "--show")).stderr).toContain(`listens on ${machine.port}`);
   const link = await machine.output("invite", "ana", "--host", "vpn.example.com");
   expect(link).toContain(`//vpn.example.com:${machine.port}/`);
   expect(await machine.output("invite", "bo", "--host", "vpn.example.com:443")).toContain(":443/");
