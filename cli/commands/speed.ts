@@ -3,7 +3,8 @@ import type { Command, OptionValues } from "commander";
 import type { SpeedTest } from "../../local-proxy/speed/report.ts";
 import { inContext, UserError } from "../../shared/support/errors.ts";
 import { parseSize } from "../../shared/support/units.ts";
-import { LOCAL_OPTIONS, loadLocalConfig } from "../options/local.ts";
+import { loadLocalConfigLeniently, warnOfFaults } from "../options/lenient.ts";
+import { LOCAL_OPTIONS } from "../options/local.ts";
 import { addFlags } from "../options/sources.ts";
 import type { SpeedClient } from "../speed/client.ts";
 import { Display } from "../speed/display.ts";
@@ -30,7 +31,7 @@ export function register(program: Command): void {
 async function run(flags: OptionValues): Promise<void> {
   const maxBytes = flags.maxData === undefined ? undefined : inContext("--max-data", () => parseSize(flags.maxData));
   const { SpeedClient } = await import("../speed/client.ts");
-  const client = await SpeedClient.connect(loadLocalConfig(flags));
+  const client = await SpeedClient.connect(loadLocalConfigLeniently(flags, warnOfFaults(["admin"])));
   const spared = flags.all ? (await client.plan({})).leftOut.map(({ name }) => name) : [];
   const include = [...(flags.include ?? []), ...spared];
   const plan = await client.plan({ include, maxBytes });

@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import type { EmulatedLinks } from "../../local-proxy/admin/api.ts";
 import type { LinkCondition } from "../../local-proxy/admin/report.ts";
 import { type LocalProxy, startLocalProxy } from "../../local-proxy/local-proxy.ts";
@@ -25,6 +28,8 @@ export interface Stage {
   site: Site;
   local: LocalProxy;
   links: EmulatedLinks;
+  /** Where commands find the admin token. Only with the dashboard. */
+  stateDir: string | undefined;
   /** Datagrams sent here cross the tunnel, and are echoed. */
   callAddress: Endpoint;
   /** Gives a link these shares of its rate, one after another. Returns what makes it steady again. */
@@ -71,12 +76,13 @@ export async function setStage({ dashboard }: { dashboard: boolean }): Promise<S
   }
 
   const paths = emulated.map(({ name, relay }) => ({ name, remote: relay.address }));
+  const stateDir = dashboard ? mkdtempSync(join(tmpdir(), "plait-demo-")) : undefined;
   const local = await startLocalProxy({
     log,
     socks: anyPort,
     forwards: [{ protocol: "udp", listen: anyPort, target: { host: LOOPBACK, port: echo.address().port } }],
     uplink: { key, remotes: [{ host: LOOPBACK, port: remote.port }], paths },
-    admin: dashboard ? { address: anyPort, links } : undefined,
+    admin: dashboard ? { address: anyPort, links, stateDir } : undefined,
   });
 
   async function close(): Promise<void> {
@@ -85,8 +91,9 @@ export async function setStage({ dashboard }: { dashboard: boolean }): Promise<S
     for (const { relay } of emulated) relay.close();
     site.close();
     echo.close();
+    if (stateDir) rmSync(stateDir, { recursive: true, force: true });
   }
-  return { site, local, links, callAddress: local.forwards[0], fade, close };
+  return { site, local, links, stateDir, callAddress: local.forwards[0], fade, close };
 }
 
 function describe({ rateMbps, delayMs, loss }: Shape): string {

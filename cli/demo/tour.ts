@@ -47,7 +47,9 @@ export async function runTour(stage: Stage): Promise<void> {
   say("");
 }
 
-export function invite({ local, site }: Stage): void {
+export function invite({ local, site, stateDir }: Stage): void {
+  // Whoever ran `npm start` has a checkout, and may have no `plait` on their PATH.
+  const plait = process.env.npm_lifecycle_event ? "node bin/plait.js" : "plait";
   say(
     `WiFi is back, and the proxy is still up. Fetch ${formatSize(LARGE_FILE_BYTES)} through it:`,
     "",
@@ -56,6 +58,10 @@ export function invite({ local, site }: Stage): void {
     "While that runs, watch the links, and cut or degrade them, on the dashboard:",
     "",
     `  ${local.dashboardUrl}`,
+    "",
+    "Or measure each link, and the bond:",
+    "",
+    `  ${plait} speed --admin ${new URL(local.dashboardUrl ?? "").host} --state-dir "${stateDir}"`,
     "",
     "Ctrl-C stops the demo.",
   );

@@ -43,6 +43,10 @@ test("the demo stays up, with a proxy, a site and a dashboard where it says, unt
   const load = async (path) => (await once(get({ host: "127.0.0.1", port, path: site + path }), "response"))[0];
   expect(await (await fetch(dashboard)).text()).toMatch(/<title>plait/);
 
+  const [, admin, stateDir] = await demo.waitFor(/ speed --admin (\S+) --state-dir "(.*)"\n/);
+  const speed = await startPlait(["speed", "--admin", admin, "--state-dir", stateDir, "--max-data", "4MB"]).exited;
+  expect(speed.stdout).toMatch(/^wifi .*\nlte /m);
+
   const { origin, hash } = new URL(dashboard);
   const headers = { Authorization: `Bearer ${hash.split("=")[1]}`, "Content-Type": "application/json" };
   const body = JSON.stringify({ name: "lte", condition: "cut" });
