@@ -75,7 +75,7 @@ test("the speed test starts with the bound that was shown, and shows its progres
   const { page, faults, shows } = await openDashboard(admin.url, { viewport: { width: 320, height: 640 } });
   await shows(page.locator("#speed-plan"), "Measures wlan0. Uses up to 20 MB");
   await page.getByLabel("Include lte0, which has a quota").check();
-  await shows(page.locator("#speed-plan"), "Measures wlan0, lte0 alone and then bonded. Uses up to 40 MB");
+  await shows(page.locator("#speed-plan"), "Measures wlan0 and lte0 alone, then bonded. Uses up to 40 MB");
   await page.getByRole("button", { name: "Test speed" }).click();
   await until(() => speed.test);
   expect(speed.test.plan).toMatchObject({ links: ["wlan0", "lte0"], asked: { maxBytes: 40e6 } });

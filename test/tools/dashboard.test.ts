@@ -20,7 +20,7 @@ test("in the demo it charts both links, and shows a failover and a rejoin as its
   await card("lte").getByRole("button", { name: "Cut" }).click();
   await shows(page.locator("#events li"), "lte went silent");
   await shows(card("lte").locator("[data-figure=share]"), /^[01]%/);
-  await shows(page.locator("#gain tr", { hasText: "lte" }), /%\d+ · \d+ s$/);
+  await shows(page.locator("#gain tr", { hasText: "lte" }), /%\d+ \(\d+ s\)$/);
   await shows(card("wifi").locator("[data-figure=inboundLoss]"), /^([3-9]|\d\d)(\.\d)?%/);
   await card("lte").getByRole("button", { name: "Good" }).click();
   await shows(page.locator("#events li"), "lte rejoined");

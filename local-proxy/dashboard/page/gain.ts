@@ -17,7 +17,7 @@ export function showGain({ paths, disconnections = 0 }: Report): void {
   const rows = paths.map((path) => {
     const { name, outagesRidden, outageMs = 0 } = path;
     const share = `${Math.round((100 * bytesOf(path)) / (totalBytes || 1))}%`;
-    const covered = outagesRidden ? `${outagesRidden} · ${duration(outageMs)}` : "–";
+    const covered = outagesRidden ? `${outagesRidden} (${duration(outageMs)})` : "–";
     return { name, share, cells: [size(bytesOf(path)), share, covered] };
   });
   setChildren(find("#gain .split"), rows, () =>

@@ -68,7 +68,7 @@ function tickFor(name: string): HTMLElement {
 
 function describePlan({ links, maxBytes, aboutSeconds, problem }: SpeedPlan): string {
   if (problem) return `Cannot test now: ${problem}`;
-  const what = links.length > 1 ? `${links.join(", ")} alone and then bonded` : links[0];
+  const what = links.length > 1 ? `${new Intl.ListFormat("en-GB").format(links)} alone, then bonded` : links[0];
   return `Measures ${what}. Uses up to ${size(maxBytes)}, in about ${duration(aboutSeconds * 1000)}.`;
 }
 
