@@ -119,3 +119,23 @@ test("a server that does not know the role is told that the link is a backup", (
   transfer(Infinity, "up");
   expect(bytesOver(3000)).toBeGreaterThan(500_000);
 });
+
+test("a bulk flow of datagrams that is too much for the free link gets through", () => {
+  const { sim, pair } = overflowing();
+  let arrived = 0;
+  const accept = (stream) =>
+    Object.assign(stream, { listener: { onDatagram: () => arrived++ } }).accept({ host: "192.0.2.1", port: 1 });
+  const stream = pair.open({}, accept, "udp");
+  const sendFor = (durationMs) => {
+    const before = arrived;
+    // 12 Mbit/s.
+    for (let sent = 0; sent < durationMs * 1.25; sent++) {
+      stream.sendDatagram({ host: "192.0.2.9", port: 1 }, new Uint8Array(1200));
+      sim.runFor(0.8);
+    }
+    return (arrived - before) / (durationMs * 1.25);
+  };
+  expect(sendFor(1000)).toBeLessThan(0.85);
+  sendFor(1000);
+  expect(sendFor(3000)).toBeGreaterThan(0.98);
+});
