@@ -104,7 +104,17 @@ describe("the check for a narrow way down", () => {
 
 describe("the trial of TCP against UDP", () => {
   /** Rates are in Mbit/s. `udpBeside` is UDP's while TCP runs beside it, and `udpAfter` once it has. */
-  function run({ udp, tcp, udpBeside = udp, udpAfter = udp, loss = 0, full = 1, streams = 1, limit = Infinity }) {
+  function run({
+    udp,
+    tcp,
+    udpBeside = udp,
+    udpAfter = udp,
+    loss = 0,
+    startLoss = loss,
+    full = 1,
+    streams = 1,
+    limit = Infinity,
+  }) {
     const trial = new SpeedTrial();
     const totals = { bytes: 0, largePackets: 0, fullPackets: 0, lostPackets: 0 };
     const seen = { wonAt: undefined, trials: 0, tcpMs: 0 };
@@ -115,7 +125,7 @@ describe("the trial of TCP against UDP", () => {
       totals.bytes += packets * 1468;
       totals.largePackets += packets;
       totals.fullPackets += packets * full;
-      totals.lostPackets += packets * loss;
+      totals.lostPackets += packets * (at <= 1500 ? startLoss : loss);
       tcpBytes = wasOn && tcp !== undefined ? (tcpBytes ?? 0) + tcp * 62_500 : undefined;
       if (trial.onReading({ at, ...totals, streamBytes: totals.bytes * streams, tcpBytes }, limit * 125))
         seen.wonAt = at;
@@ -132,6 +142,10 @@ describe("the trial of TCP against UDP", () => {
     ["a shaper, which loses nothing", { udp: 1, tcp: 19 }],
   ])("finds %s within 10 s", (_, link) => {
     expect(run(link).wonAt).toBeLessThanOrEqual(10_000);
+  });
+
+  test("is not held for the packets that a transfer loses as it starts", () => {
+    expect(run({ udp: 10, tcp: 10, startLoss: 0.3 }).trials).toBe(0);
   });
 
   test("in which TCP takes all of the link is settled by how UDP does after it", () => {

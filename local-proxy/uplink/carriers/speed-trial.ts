@@ -55,7 +55,7 @@ interface Trial {
  * beside UDP for three seconds. Both carry the user's own data, so a trial costs one connection's setting up.
  */
 export class SpeedTrial {
-  private watched: { from: Reading; last: Reading } | undefined;
+  private watched: { from: Reading; halfway?: Reading; last: Reading } | undefined;
   private trial: Trial | undefined;
   /** TCP's rate in a trial that is yet to be settled. */
   private lead: { tcpBytesPerMs: number; lapsesAt: number } | undefined;
@@ -81,9 +81,10 @@ export class SpeedTrial {
 
   private watch(reading: Reading, limitBytesPerMs: number): boolean {
     if (!this.watched || reading.at - this.watched.last.at > PAUSE_MS) this.watched = { from: reading, last: reading };
-    const { from, last } = this.watched;
+    const { from, last, halfway = from } = this.watched;
     if (reading.largePackets === last.largePackets) return false;
     this.watched.last = reading;
+    if (reading.at - from.at <= WATCH_MS / 2) this.watched.halfway = reading;
     if (reading.at - from.at < WATCH_MS) return false;
     this.watched = { from: reading, last: reading };
     const gained = (total: Exclude<keyof Reading, "tcpBytes">) => reading[total] - from[total];
@@ -95,7 +96,9 @@ export class SpeedTrial {
       gained("streamBytes") >= MIN_STREAM_SHARE * gained("bytes");
     if (this.lead) return hasBacklog && this.settle(this.lead.tcpBytesPerMs, udpBytesPerMs, reading.at);
     const couldGain = udpBytesPerMs < Math.min(MAX_BYTES_PER_MS, limitBytesPerMs / (MUCH_BETTER + 1));
-    if (hasBacklog && couldGain && (loss >= SUSPECT_LOSS || udpBytesPerMs < SUSPECT_BYTES_PER_MS)) {
+    // A transfer's start overshoots and loses packets on any link. A policer goes on dropping.
+    const lateLoss = (reading.lostPackets - halfway.lostPackets) / (reading.largePackets - halfway.largePackets);
+    if (hasBacklog && couldGain && (lateLoss >= SUSPECT_LOSS || udpBytesPerMs < SUSPECT_BYTES_PER_MS)) {
       this.trial = { udpBytesPerMs, stage: "connecting", from: reading };
     }
     return false;
