@@ -9,6 +9,8 @@ const PEAK_MEMORY_MS = 30_000;
 /** Until they are this old, flows also share one allowance, so that a web page's many objects count as one. */
 const YOUNG_MS = 1000;
 const RATE_MEMORY_MS = 1000;
+/** A lone request is no call. So thin flows are expected to go on for as long as they have, within these bounds. */
+const EXPECTED_MS = { least: 500, most: 3000 };
 
 /** A leaky bucket for one flow. */
 export class FlowMeter {
@@ -33,11 +35,17 @@ export class FlowMeter {
 export class ThinFlows {
   /** When one last sent. */
   seenAt = -Infinity;
+  private runningSince = 0;
   private readonly young = new FlowMeter();
   private readonly all = new FlowMeter();
   private heaviestBytes = 0;
   private peakBytesPerMs = 0;
   private peakAt = 0;
+
+  areRunning(now: number): boolean {
+    const expectedMs = Math.min(Math.max(this.seenAt - this.runningSince, EXPECTED_MS.least), EXPECTED_MS.most);
+    return now - this.seenAt < expectedMs;
+  }
 
   /** The peak counts, so that a call does not turn into bulk just when the links fade. */
   onCapacity(bytesPerMs: number, now: number): void {
@@ -52,6 +60,7 @@ export class ThinFlows {
     if (!meter.pour(bytes, leak, now)) return "bulk";
     if (wasBulk || (now - meter.bornAt < YOUNG_MS && !this.young.pour(bytes, leak, now))) return "unproven";
     if (this.crowdsOut(meter, bytes, now)) return "bulk";
+    if (now - this.seenAt > EXPECTED_MS.most) this.runningSince = now;
     this.seenAt = now;
     return "thin";
   }

@@ -21,8 +21,8 @@ const STUBBORN_LOSS = 0.02;
 const OVERFULL_WINDOWS = 1.25;
 /** No path is given more than it would send in this time, however slow the others are. */
 const HORIZON_MS = 1500;
-/** Queues are kept short for this long after a thin flow has sent, or a UDP flow whose own controller watches delay. */
-const INTERACTIVE_MS = 3000;
+/** Queues are kept short for this long after a datagram, since a bulk flow's own controller watches delay too. */
+const AFTER_DATAGRAM_MS = 3000;
 /** A thin flow's datagram is worth sending again for this long. */
 const THIN_LIFETIME_MS = 200;
 
@@ -69,7 +69,7 @@ export class Dispatcher {
     outbox.prepare(now);
     escort.review(copyable, now);
     for (const path of paths) {
-      path.interactive = now - Math.max(outbox.thinFlows.seenAt, outbox.datagrams.sentAt) < INTERACTIVE_MS;
+      path.interactive = outbox.thinFlows.areRunning(now) || now - outbox.datagrams.sentAt < AFTER_DATAGRAM_MS;
       this.relieve(path, paths, now);
     }
     for (;;) {
