@@ -22,8 +22,8 @@ const STEADY_RISK = 0.01;
 const LEAST_MARGIN_MS = 15;
 const MOST_MARGIN_MS = 30;
 const LOSSY = 0.05;
-/** A copy that would take this long helps no call. */
-const USELESS_MS = 300;
+/** A copy that would come this much later than the first helps no call, and only lengthens that path's queue. */
+const USELESS_MS = 150;
 
 interface Watched {
   readonly symbol: SourceSymbol;
@@ -52,7 +52,7 @@ export class Escort {
     const amended = only(first) | (isSeveral(choice) ? choice : 0);
     const second = cheapest(copyable, ~only(first), now);
     if (!second || !isWorthCopying(first, second, now)) return amended;
-    return second.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
+    return second.expectedDelayMs(now) - first.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
   }
 
   /** Call once the symbol has been given to the paths in `choice`. */
