@@ -23,13 +23,15 @@ const MIN_ROUND_MS = 25;
 
 /** The budget is this many of the forecast's errors, within these bounds. */
 const STOCK_ERRORS = 4;
-const STOCK_MS = { least: 7, interactive: 30, most: 200 };
+const STOCK_MS = { least: 7, interactive: 30, most: 150 };
 /** A few packets are added. So a slower flow aims higher, which evens out flows that share a queue. */
 const STOCK_PACKETS = 4;
 /** Beside a flow that keeps the queue long, we hold this share of what it holds. Yielding would only starve us. */
 const FOREIGN_SHARE = 0.6;
 /** A queue this short, or a policer, gives next to no warning before it drops. */
 const SHALLOW_MS = 20;
+/** Loss behind a queue this long is seldom chance, and a dip empties it. So it gets one only this often. */
+const DEEP = { ms: 50, trialGapMs: 5000 };
 /** Of a queue whose depth is known, we hold a little, or most of what lies beyond its first milliseconds, but never less than jitter could feign. */
 const DEPTH = { shallowShare: 0.15, shallowMs: 8, deepShare: 0.6, jitters: 1.5 };
 
@@ -43,7 +45,7 @@ const LOADED_SHARE = 0.7;
 /** After a shallow queue overflows, there is no reach for this long, and then only the least. */
 const WARY_MS = 1000;
 
-/** A queue that stays this far over its budget may not be ours. */
+/** A queue that stays this far over its budget, and one error more, may not be ours. */
 const STUBBORN = { rounds: 3, budgets: 1.2 };
 /** A dip's slices are long enough to show through noise. */
 const SLICE = { errors: 2, delayPackets: 4, lossPackets: 25, mostMs: 100 };
@@ -66,8 +68,11 @@ class Forecast implements CongestionController {
   private arrivedAt = -Infinity;
   private bestBytesPerMs = 0;
   private stubbornRounds = 0;
+  private triedOverflowAt = -Infinity;
   /** To go back to, if what lowered the forecast proves not to be our doing. */
   private calmBytesPerMs = 0;
+  /** A longer queue is stubborn. It stands still meanwhile, since a step in delay also raises the error and the budget. */
+  private calmQueueMs = Infinity;
 
   constructor(private readonly path: CongestionPath) {
     this.steer(0);
@@ -112,6 +117,11 @@ class Forecast implements CongestionController {
     return this.rate.errorBytes / this.rateBytesPerMs;
   }
 
+  /** At the start, the bursts of doubling may queue for this long on a link that is not yet full. */
+  private get burstMs(): number {
+    return this.stage === "running" ? 0 : this.path.minRttMs / 4;
+  }
+
   /** The queue to aim at. */
   private get budgetMs(): number {
     const { depthMs } = this.loss;
@@ -126,18 +136,22 @@ class Forecast implements CongestionController {
     return Math.min(wantedMs, roomMs) + 1 / (1 / (STOCK_PACKETS * this.packetMs) + 1 / (2 * depthMs));
   }
 
-  /** While we hold back, what arrives is only a lower bound on the link's rate, unless it had to wait all the same. */
+  /**
+   * While we hold back, what arrives is only a lower bound on the link's rate, unless it had to wait all the same.
+   * And a gap that is much longer than the packet's wait was our pause, not the link's.
+   */
   private measure(sample: AckSample, passedBytes: number, gapMs: number, dipped: boolean): void {
     const { budgetMs, rate } = this;
     const waitedMs = sample.oneWayMs - this.delay.baseMs;
-    const isBound = sample.heldBack || dipped;
-    if (gapMs < (isBound ? waitedMs - budgetMs - 2 * this.errorMs : Infinity)) rate.add(passedBytes, gapMs);
+    const noiseMs = 2 * this.errorMs;
+    const marginMs = sample.heldBack || dipped ? -budgetMs - noiseMs : MIN_ROUND_MS + noiseMs;
+    if (gapMs < waitedMs + marginMs) rate.add(passedBytes, gapMs);
     if (waitedMs > budgetMs / 2 && !sample.heldBack) return;
     rate.raise(Math.min(sample.sentRateBytesPerMs, sample.rateBytesPerMs / (1 - this.loss.chanceRate)));
   }
 
   private endRound(now: number): void {
-    const { round, delay, loss, budgetMs } = this;
+    const { round, delay, loss, budgetMs, errorMs } = this;
     this.round = new Round(now);
     if (round.delay.count === 0) return;
     // A sender that pauses now and then, and still uses most of the forecast, is testing the link too.
@@ -153,15 +167,18 @@ class Forecast implements CongestionController {
     const isDry = queueMs < budgetMs / 2;
     const grew = round.deliveredBytesPerMs > GROWTH * this.bestBytesPerMs;
     this.bestBytesPerMs = Math.max(round.deliveredBytesPerMs, this.bestBytesPerMs * (isFair ? 0.95 : 1));
-    if (!this.dip && this.stubbornRounds === 0) this.calmBytesPerMs = this.rate.bytesPerMs;
-    this.stubbornRounds = !round.heldBack && queueMs > STUBBORN.budgets * budgetMs + 1 ? this.stubbornRounds + 1 : 0;
+    if (!this.dip && this.stubbornRounds === 0) {
+      this.calmBytesPerMs = this.rate.bytesPerMs;
+      this.calmQueueMs = STUBBORN.budgets * budgetMs + errorMs + 1;
+    }
+    this.stubbornRounds = !round.heldBack && queueMs > this.calmQueueMs ? this.stubbornRounds + 1 : 0;
 
     round.dipped ||= this.dip !== undefined;
     const stands = round.lowestDelayMs - delay.baseMs > STOCK_MS.least / 2 + delay.jitterMs;
     const riseMs = Math.max(round.highestDelayMs - delay.floorMs, 1);
     if (loss.endRound(round, riseMs, grew ? "growing" : stands ? "standing" : "dry", now)) this.onOverflow(round, now);
     else if (isFair && isDry) this.reachFurther(now);
-    else if (isFair && (!grew || (this.stage === "running" && queueMs > budgetMs))) this.reach = 0;
+    else if (isFair && (!grew || queueMs > budgetMs + this.burstMs)) this.reach = 0;
     if (this.reach === 0) this.stage = "running";
 
     if (this.dip || round.heldBack) return;
@@ -176,14 +193,17 @@ class Forecast implements CongestionController {
 
   private onOverflow(round: Round, now: number): void {
     this.reach = 0;
-    this.delay.onOverflow();
+    if (this.loss.depthMs < DEEP.ms) this.delay.onShallowOverflow();
     this.rate.lower(round.deliveredBytesPerMs / (1 - this.loss.chanceRate));
+    if (this.loss.depthMs >= DEEP.ms && now - this.triedOverflowAt < DEEP.trialGapMs) return;
+    this.triedOverflowAt = now;
     this.beginDip("loss", now);
   }
 
   private beginDip(about: Dip["about"], now: number): void {
     // A queue need not empty to stop dropping.
-    const queueMs = Math.min(this.delay.latestMs - this.delay.baseMs, about === "loss" ? STOCK_MS.least : Infinity);
+    const { latestMs, baseMs, doubtfulMs } = this.delay;
+    const queueMs = about === "loss" ? Math.min(latestMs - baseMs, STOCK_MS.least) : latestMs - baseMs + doubtfulMs;
     const packetsMs = ((about === "loss" ? SLICE.lossPackets : SLICE.delayPackets) * this.packetMs) / DIP_GAIN;
     const sliceMs = Math.min(Math.max(MIN_ROUND_MS, SLICE.errors * this.errorMs, packetsMs), SLICE.mostMs);
     this.dip = new Dip(about, now, queueMs, sliceMs, this.rateBytesPerMs, this.path.inflightBytes);
@@ -193,7 +213,7 @@ class Forecast implements CongestionController {
   private followDip({ sentAt, oneWayMs, ackedBytes, now }: AckSample): boolean {
     const { dip, delay, loss } = this;
     if (!dip || sentAt < dip.startedAt) return false;
-    const foundBase = dip.about === "delay" && delay.queueMs <= 1;
+    const foundBase = dip.about === "delay" && delay.queueMs + delay.doubtfulMs <= 1;
     if (sentAt < dip.endsAt && !foundBase) {
       dip.onAck(sentAt, oneWayMs, ackedBytes / this.path.packetBytes);
       return true;
@@ -234,12 +254,11 @@ class Forecast implements CongestionController {
     this.windowBytes = Math.max(rate * (delay.emptyRttMs * (1 + reach) + budgetMs + slackMs), leastBytes);
   }
 
-  /** None while the queue is over its budget. At the start, the bursts of doubling are allowed for. */
+  /** None while the queue is over its budget. */
   private reachAt(budgetMs: number): number {
     const { path, reach } = this;
     if (reach === 0 || this.loss.isFlooded(this.round)) return 0;
-    if (this.stage === "starting") return this.delay.queueMs > budgetMs + path.minRttMs / 4 ? 0 : reach;
-    if (this.delay.queueMs > budgetMs) return 0;
-    return path.interactive ? Math.min(reach, REACH.interactive) : reach;
+    if (this.delay.queueMs > budgetMs + this.burstMs) return 0;
+    return path.interactive && this.stage === "running" ? Math.min(reach, REACH.interactive) : reach;
   }
 }

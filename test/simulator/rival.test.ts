@@ -50,7 +50,8 @@ test("a rival comes back after an outage", () => {
 
 test("a rival takes its part of one link from the tunnel, and its bytes are not the tunnel's", () => {
   const links = [{ rateMbps: 10, delayMs: 20, queueMs: 250 }];
-  const { figures } = simulate({ links }, { workload: { kind: "rival" } });
+  // Long enough that the bytes which wait behind a gap at the end do not matter.
+  const { figures } = simulate({ links }, { workload: { kind: "rival", seconds: 60 } });
   expect(figures.rivalMbps).toBeGreaterThan(1);
   expect(figures.rivalShare).toBeCloseTo(figures.rivalMbps / 10, 3);
   expect(figures.share + figures.rivalShare).toBeCloseTo(0.95, 1);

@@ -1,7 +1,11 @@
 /** The base is checked by a dip when no packet has come near it for this long. */
 const BASE_LIFETIME_MS = 5000;
+/** Or for this long once it has risen, since another flow's queue goes on growing. */
+const RISING_LIFETIME_MS = 2000;
 /** For this long, what the base has risen by may be another flow's queue. */
 const FLOOR_LIFETIME_MS = 30_000;
+/** A base this far above the floor may hide a queue of ours, so the sight of it proves nothing. Only a dip does. */
+const RAISED_MS = 50;
 const RETURN_SAMPLES = 16;
 const DEVIATION_SAMPLES = 32;
 
@@ -39,8 +43,17 @@ export class DelayGauge {
     return this.baseMs + this.returnMs;
   }
 
+  /** The part of the base that a dip must also try to drain. */
+  get doubtfulMs(): number {
+    return this.isRaised ? this.baseMs - this.floorMs : 0;
+  }
+
+  private get isRaised(): boolean {
+    return this.baseMs - this.floorMs > RAISED_MS;
+  }
+
   isStale(now: number): boolean {
-    return now - this.baseSeenAt > BASE_LIFETIME_MS;
+    return now - this.baseSeenAt > this.lifetimeMs(now);
   }
 
   /** `weight` is the sample's share of the smoothed delay, which confirms the base within `toleranceMs`. */
@@ -52,7 +65,7 @@ export class DelayGauge {
     this.jitterMs += (Math.abs(oneWayMs - this.latestMs) - this.jitterMs) / DEVIATION_SAMPLES;
     this.latestMs = oneWayMs;
     this.smoothedMs += (oneWayMs - this.smoothedMs) * weight;
-    if (this.queueMs <= toleranceMs) this.baseSeenAt = now;
+    if (this.queueMs <= toleranceMs && !this.isRaised) this.baseSeenAt = now;
     this.returnDeviationMs += (Math.abs(returnMs - this.returnMs) - this.returnDeviationMs) / DEVIATION_SAMPLES;
     this.returnMs += (returnMs - this.returnMs) / RETURN_SAMPLES;
   }
@@ -60,28 +73,36 @@ export class DelayGauge {
   /** Takes what a dip found. True if the base rose by more than `noiseMs`. */
   onDip(delayMs: number | undefined, noiseMs: number, now: number): boolean {
     if (delayMs === undefined) {
-      this.baseSeenAt = Math.max(this.baseSeenAt, now - BASE_LIFETIME_MS / 2);
+      this.baseSeenAt = Math.max(this.baseSeenAt, now - this.lifetimeMs(now) / 2);
       return false;
     }
     const rose = delayMs > this.raisedToMs + noiseMs;
-    const roseLately = now - this.raisedAt < 2 * BASE_LIFETIME_MS;
-    this.contended = roseLately && (rose || this.contended);
+    this.contended = this.roseLately(now) && (rose || this.contended);
     if (rose) [this.raisedAt, this.raisedToMs] = [now, delayMs];
     this.rebase(delayMs, now);
+    this.baseSeenAt = now;
     return rose;
   }
 
-  /** Whoever filled the queue, holding our ground in it would only add to the loss. */
-  onOverflow(): void {
+  /** Whoever filled the queue, holding our ground in so short a one would only add to the loss. */
+  onShallowOverflow(): void {
     this.contended = false;
   }
 
   rebase(baseMs: number, now: number): void {
     this.baseMs = baseMs;
     this.raisedToMs = Math.min(this.raisedToMs, baseMs);
-    this.baseSeenAt = now;
+    if (!this.isRaised) this.baseSeenAt = now;
     if (baseMs > this.floorMs && now - this.floorSeenAt < FLOOR_LIFETIME_MS) return;
     this.floorMs = baseMs;
     this.floorSeenAt = now;
+  }
+
+  private lifetimeMs(now: number): number {
+    return this.roseLately(now) ? RISING_LIFETIME_MS : BASE_LIFETIME_MS;
+  }
+
+  private roseLately(now: number): boolean {
+    return now - this.raisedAt < 2 * BASE_LIFETIME_MS;
   }
 }
