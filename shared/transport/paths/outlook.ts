@@ -11,7 +11,8 @@ export class Outlook {
   longestStallMs = 0;
   /** From a packet's arrival to that of its acknowledgement. */
   returnMs = 0;
-  private latestMs = 0;
+  /** The one-way delay of the last packet that was timed. */
+  latestMs = 0;
   private arrivedAt = -Infinity;
   private promisedAt = Infinity;
 

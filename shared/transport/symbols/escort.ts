@@ -52,7 +52,8 @@ export class Escort {
     const amended = only(first) | (isSeveral(choice) ? choice : 0);
     const second = cheapest(copyable, ~only(first), now);
     if (!second || !isWorthCopying(first, second, now)) return amended;
-    return second.expectedDelayMs(now) - first.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
+    // By its last answer, which shows a queue. How long a stall has lasted says nothing of what is left.
+    return second.outlook.latestMs - first.expectedDelayMs(now) < USELESS_MS ? amended | only(second) : amended;
   }
 
   /** Call once the symbol has been given to the paths in `choice`. */
