@@ -22,7 +22,7 @@ import type { Scenario } from "../simulator/scenario.ts";
 import { median } from "../simulator/statistics.ts";
 
 const [, FOUR_G_WLAN, , CHANGING] = FALCON_SCENARIOS;
-const DEFAULTS = { congestion: "bbr", fec: "auto", protect: "off" } as const;
+const WITH_BBR = { congestion: "bbr", fec: "auto", protect: "off" } as const;
 /** Each figure is taken over about this many downloads. */
 const DOWNLOADS = 45;
 const TIMED_JOBS = 200;
@@ -61,15 +61,15 @@ function downloads(): void {
   };
   printHead("2 MB downloads, the paper's setup", ...columns);
   for (const scenario of FALCON_SCENARIOS) print(scenario, scenario === CHANGING ? DOWNLOADS / 3 : DOWNLOADS);
-  printHead("2 MB downloads, plait's defaults, for 2 s on each tunnel", ...columns);
+  printHead("2 MB downloads, BBR with coding on, for 2 s on each tunnel", ...columns);
   for (const scenario of FALCON_SCENARIOS) {
-    print({ ...scenario, settings: DEFAULTS, workload: { kind: "fetch", seconds: 2 } }, DOWNLOADS / 5);
+    print({ ...scenario, settings: WITH_BBR, workload: { kind: "fetch", seconds: 2 } }, DOWNLOADS / 5);
   }
 }
 
 function convergence(): void {
   printHead("Packets after 4G and WLAN swap, median of 9", "controller", "until detected", "until tuned");
-  for (const settings of [FOUR_G_WLAN.settings, DEFAULTS]) {
+  for (const settings of [FOUR_G_WLAN.settings, WITH_BBR]) {
     const runs = Array.from({ length: 9 }, (_, i) => packetsToAdapt(settings, i + 1));
     const counts = [runs.map((run) => run.detected), runs.map((run) => run.tuned)].map(median);
     printRow(`${settings?.congestion}`, ...counts.map(String));
@@ -98,7 +98,7 @@ function stress(): void {
 function web(): void {
   printHead("Page loads on falcon-changing", "controller", "min-rtt", "peekaboo", "FALCON", "FALCON-S");
   const contenders = [named("min-rtt"), named("peekaboo"), WITHOUT_STREAM_STATE, named("falcon")];
-  for (const settings of [CHANGING.settings, DEFAULTS]) {
+  for (const settings of [CHANGING.settings, WITH_BBR]) {
     const scenario: Scenario = { ...CHANGING, settings, workload: { kind: "page", count: 3 } };
     printTimes(`${settings?.congestion}`, scenario, contenders, DOWNLOADS / 3, contenders.length - 1);
   }
