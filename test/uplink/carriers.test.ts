@@ -111,6 +111,7 @@ describe("the trial of TCP against UDP", () => {
     udpAfter = udp,
     loss = 0,
     startLoss = loss,
+    queueMs = 0,
     full = 1,
     streams = 1,
     limit = Infinity,
@@ -127,7 +128,7 @@ describe("the trial of TCP against UDP", () => {
       totals.fullPackets += packets * full;
       totals.lostPackets += packets * (at <= 1500 ? startLoss : loss);
       tcpBytes = wasOn && tcp !== undefined ? (tcpBytes ?? 0) + tcp * 62_500 : undefined;
-      if (trial.onReading({ at, ...totals, streamBytes: totals.bytes * streams, tcpBytes }, limit * 125))
+      if (trial.onReading({ at, queueMs, ...totals, streamBytes: totals.bytes * streams, tcpBytes }, limit * 125))
         seen.wonAt = at;
       seen.trials += Number(trial.wantsTcp && !wasOn);
       seen.tcpMs += wasOn ? 500 : 0;
@@ -142,6 +143,13 @@ describe("the trial of TCP against UDP", () => {
     ["a shaper, which loses nothing", { udp: 1, tcp: 19 }],
   ])("finds %s within 10 s", (_, link) => {
     expect(run(link).wonAt).toBeLessThanOrEqual(10_000);
+  });
+
+  test("waits longer where the loss is behind a queue, unless the rate is low, and still ends within 20 s", () => {
+    const { wonAt } = run({ udp: 10, tcp: 40, loss: 0.05, queueMs: 12 });
+    expect(wonAt).toBeGreaterThan(14_000);
+    expect(wonAt).toBeLessThan(20_000);
+    expect(run({ udp: 1, tcp: 19, loss: 0.1, queueMs: 12 }).wonAt).toBeLessThanOrEqual(10_000);
   });
 
   test("is not held for the packets that a transfer loses as it starts", () => {

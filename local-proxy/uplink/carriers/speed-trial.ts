@@ -10,6 +10,8 @@ const MIN_STREAM_SHARE = 0.25;
 /** A policer drops what is too much, and a shaper delays it. So loss is suspect, and so is a low rate without any. */
 const SUSPECT_LOSS = 0.02;
 const SUSPECT_BYTES_PER_MS = 375;
+/** Loss behind a queue is most likely the radio's, and TCP would only suffer from it. But jitter can feign a queue. */
+const QUEUED = { ms: 6, watchMs: 14_000 };
 /** Nobody polices to more than 40 Mbit/s. */
 const MAX_BYTES_PER_MS = 5000;
 
@@ -40,8 +42,18 @@ export interface Reading {
   lostPackets: number;
   /** Of the whole tunnel. */
   streamBytes: number;
+  /** Not a total: how far UDP's round trip is above its lowest. */
+  queueMs: number;
   /** Undefined unless a TCP path answers. */
   tcpBytes: number | undefined;
+}
+
+interface Watch {
+  from: Reading;
+  halfway?: Reading;
+  last: Reading;
+  /** Readings that showed a queue, less those that did not. */
+  queueVotes: number;
 }
 
 interface Trial {
@@ -55,7 +67,7 @@ interface Trial {
  * beside UDP for three seconds. Both carry the user's own data, so a trial costs one connection's setting up.
  */
 export class SpeedTrial {
-  private watched: { from: Reading; halfway?: Reading; last: Reading } | undefined;
+  private watched: Watch | undefined;
   private trial: Trial | undefined;
   /** TCP's rate in a trial that is yet to be settled. */
   private lead: { tcpBytesPerMs: number; lapsesAt: number } | undefined;
@@ -80,16 +92,19 @@ export class SpeedTrial {
   }
 
   private watch(reading: Reading, limitBytesPerMs: number): boolean {
-    if (!this.watched || reading.at - this.watched.last.at > PAUSE_MS) this.watched = { from: reading, last: reading };
+    const fresh = { from: reading, last: reading, queueVotes: 0 };
+    if (!this.watched || reading.at - this.watched.last.at > PAUSE_MS) this.watched = fresh;
     const { from, last, halfway = from } = this.watched;
     if (reading.largePackets === last.largePackets) return false;
     this.watched.last = reading;
     if (reading.at - from.at <= WATCH_MS / 2) this.watched.halfway = reading;
-    if (reading.at - from.at < WATCH_MS) return false;
-    this.watched = { from: reading, last: reading };
+    this.watched.queueVotes += reading.queueMs > QUEUED.ms ? 1 : -1;
     const gained = (total: Exclude<keyof Reading, "tcpBytes">) => reading[total] - from[total];
-    const packets = gained("largePackets");
     const udpBytesPerMs = gained("bytes") / gained("at");
+    const seemsFull = this.watched.queueVotes > 0 && udpBytesPerMs >= SUSPECT_BYTES_PER_MS && !this.lead;
+    if (gained("at") < (seemsFull ? QUEUED.watchMs : WATCH_MS)) return false;
+    this.watched = fresh;
+    const packets = gained("largePackets");
     const loss = gained("lostPackets") / packets;
     const hasBacklog =
       (gained("fullPackets") >= MIN_FULL_SHARE * packets || loss >= OVERLOAD_LOSS) &&

@@ -45,9 +45,11 @@ export class UdpReview {
     const rival = tcp?.answers ? tcp.snapshot()?.counters : undefined;
     sent.pathBytes = snapshot.mtuBytes - overheadBytes;
     const { streamBytesSent, streamBytesReceived } = tunnel.counters;
+    const queueMs = snapshot.rttMs - snapshot.minRttMs;
     const up = {
       ...sent,
       at,
+      queueMs,
       bytes: this.countDelivered(sent.bytes, snapshot.counters),
       lostPackets: snapshot.counters.lostPackets,
       streamBytes: streamBytesSent,
@@ -56,6 +58,7 @@ export class UdpReview {
     const down = {
       ...arrivals.tally,
       at,
+      queueMs,
       lostPackets: arrivals.missingPackets,
       streamBytes: streamBytesReceived,
       tcpBytes: rival?.receivedBytes,
