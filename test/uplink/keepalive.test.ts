@@ -69,11 +69,11 @@ describe("the watch for an answer", () => {
     return seconds;
   }
 
-  test("after a request probes every 2 s, then ever less often, for two minutes", () => {
+  test("after a request probes every 2 s, then ever less often, for 30 s", () => {
     const seconds = probesAfter(100, 0);
     expect(seconds.slice(0, 10)).toEqual([2, 4, 6, 8, 10, 12, 14, 16, 18, 20.25]);
-    expect(seconds).toHaveLength(25);
-    expect(seconds.at(-1)).toBeGreaterThan(105);
+    expect(seconds).toHaveLength(13);
+    expect(seconds.at(-1)).toBeGreaterThan(26);
   });
 
   test("probes while a target is being dialled, and no longer", () => {

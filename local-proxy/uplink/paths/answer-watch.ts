@@ -3,7 +3,7 @@ const LEAST_GAP_MS = 2000;
 /** The longer an answer takes, the less a few more seconds matter, so the gap grows to this share of the wait. */
 const GAP_SHARE = 1 / 8;
 /** How long more is expected from the server, when the last data went to it and when it came from it. */
-const AFTER_REQUEST_MS = 120_000;
+const AFTER_REQUEST_MS = 30_000;
 const AFTER_ANSWER_MS = 6000;
 
 /**
