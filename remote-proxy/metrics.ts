@@ -1,4 +1,4 @@
-import { type AdminServer, HttpError, startAdminServer, urlOf } from "../shared/metrics/admin-server.ts";
+import { type AdminServer, HttpError, jsonReply, startAdminServer, urlOf } from "../shared/metrics/admin-server.ts";
 import { counter, type Family, forEachPart, gauge, PROCESS_FAMILIES, registryOf } from "../shared/metrics/family.ts";
 import { TRAFFIC_FAMILIES } from "../shared/metrics/traffic.ts";
 import type { Logger } from "../shared/support/log.ts";
@@ -40,7 +40,7 @@ export async function startRemoteAdmin(options: RemoteAdminOptions): Promise<Adm
       async [`GET ${RECORD_ROUTE}`]() {
         const taken = await record();
         if (!taken) throw new HttpError(503, "the server is starting");
-        return { type: "application/json", body: JSON.stringify({ version: RECORD_VERSION, ...taken }) };
+        return jsonReply({ version: RECORD_VERSION, ...taken });
       },
     },
   });

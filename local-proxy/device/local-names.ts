@@ -3,8 +3,8 @@ import { networkInterfaces } from "node:os";
 import ipaddr from "ipaddr.js";
 import { DnsExchange } from "../../shared/net/dns-exchange.ts";
 import { DNS_PORT, emptyAnswer, isConclusive, type Query, Rcode, rcodeOf } from "../../shared/net/dns-message.ts";
+import { wildcardFor } from "../../shared/net/wildcard.ts";
 import { resolversOf } from "../uplink/dns/link-lookup.ts";
-import { wildcardFor } from "../uplink/links/addresses.ts";
 import type { Link } from "../uplink/links/link.ts";
 import { TUN } from "./system/names.ts";
 

@@ -65,7 +65,6 @@ export class Uplink {
   tunnelsOpened = 0;
   private settings: Settings;
   private live: LiveTunnel | undefined;
-  private features: Features | undefined;
   private knownServers = "";
   private woken = false;
   private closed = false;
@@ -115,7 +114,7 @@ export class Uplink {
 
   /** Undefined while there is no tunnel. */
   get serverFeatures(): Features | undefined {
-    return this.live && this.features;
+    return this.live?.features;
   }
 
   /** What another tunnel to the same server needs. Undefined while there is no first one. */
@@ -377,7 +376,6 @@ export class Uplink {
       },
     });
     this.live = live;
-    this.features = answer.welcome.features;
     this.tunnelsOpened++;
     this.connector.settle(now());
     this.waiting.attach(live.tunnel);

@@ -1,9 +1,9 @@
 import { Resolver } from "node:dns";
-import { isIPv6 } from "node:net";
 import { now } from "../../shared/net/clock.ts";
 import { isOutOfDescriptors } from "../../shared/net/descriptors.ts";
 import { DnsExchange } from "../../shared/net/dns-exchange.ts";
 import { DNS_PORT, emptyAnswer, framed, type Query, Rcode, readQuery, Unframer } from "../../shared/net/dns-message.ts";
+import { wildcardFor } from "../../shared/net/wildcard.ts";
 import { parseHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { EgressPolicy } from "../egress/policy.ts";
@@ -43,7 +43,7 @@ export class NameService {
       return undefined;
     }
     this.asking++;
-    const servers = targets.map((target) => ({ source: { host: isIPv6(target.host) ? "::" : "0.0.0.0" }, target }));
+    const servers = targets.map((target) => ({ source: { host: wildcardFor(target.host) }, target }));
     const exchange = new DnsExchange(query, servers, {
       onDone: (answer) => respond(framed(answer ?? emptyAnswer(query, Rcode.serverFailure))),
     });

@@ -18,6 +18,7 @@ import {
   socketAddress,
   TCP_MAXSEG,
 } from "./libc.ts";
+import { wildcardFor } from "./wildcard.ts";
 
 const DISCARD_PORT = 9;
 
@@ -60,7 +61,7 @@ export function sourceTowards(device: string, target: string): string | undefine
   if (!libc) return undefined;
   let fd: number | undefined;
   try {
-    fd = boundSocket(libc, SOCK_DGRAM, { host: isIPv6(target) ? "::" : "0.0.0.0", device });
+    fd = boundSocket(libc, SOCK_DGRAM, { host: wildcardFor(target), device });
     const address = socketAddress(target, DISCARD_PORT);
     return libc.connect(fd, address, address.length) < 0 ? undefined : localHostOf(libc, fd);
   } catch {

@@ -1,8 +1,9 @@
 import { lookup } from "node:dns/promises";
 import { isIP } from "node:net";
+import { isWildcard } from "../../../shared/net/wildcard.ts";
 import { describeError } from "../../../shared/support/errors.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
-import { canonical, isLoopback, isWildcard } from "../links/addresses.ts";
+import { canonical, isLoopback } from "../links/addresses.ts";
 import type { Link } from "../links/link.ts";
 import type { AddressBook } from "./address-book.ts";
 

@@ -2,8 +2,9 @@
 import { isIP, isIPv6 } from "node:net";
 import type { NetworkInterfaceInfo } from "node:os";
 import type { Binding } from "../../../shared/net/binding.ts";
+import { isWildcard, WILDCARDS, wildcardFor } from "../../../shared/net/wildcard.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
-import { canonical, isLoopback, isWildcard, rangeOf, WILDCARDS, wildcardFor } from "./addresses.ts";
+import { canonical, isLoopback, rangeOf } from "./addresses.ts";
 import { MAX_LINKS, type PathSpec } from "./path-spec.ts";
 import { rankSources, type SourceTowards } from "./source-ranking.ts";
 import { isVirtual, matchesPattern } from "./virtual-names.ts";

@@ -1,7 +1,8 @@
 import { isIPv6 } from "node:net";
 import type { Binding } from "../../../shared/net/binding.ts";
+import { wildcardFor } from "../../../shared/net/wildcard.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
-import { isLoopback, wildcardFor } from "./addresses.ts";
+import { isLoopback } from "./addresses.ts";
 import type { LinkPlan } from "./interfaces.ts";
 
 /** One way for a link to reach a server. */

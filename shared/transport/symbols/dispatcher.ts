@@ -68,8 +68,9 @@ export class Dispatcher {
     outbox.setRate(bytesPerMs, now);
     outbox.prepare(now);
     escort.review(copyable, now);
+    const interactive = outbox.thinFlows.areRunning(now) || now - outbox.datagrams.sentAt < AFTER_DATAGRAM_MS;
     for (const path of paths) {
-      path.interactive = outbox.thinFlows.areRunning(now) || now - outbox.datagrams.sentAt < AFTER_DATAGRAM_MS;
+      path.interactive = interactive;
       this.relieve(path, paths, now);
     }
     for (;;) {
