@@ -13,7 +13,8 @@ const MAY_IMPORT = {
   shared: ["gf256"],
   gf256: [],
 };
-const CORE = /^(shared\/(wire|coding|transport|congestion|scheduling)|gf256)\//;
+/** All but FALCON's host/, which has its files and its thread, and which the core therefore may not import. */
+const CORE = /^(shared\/(wire|coding|transport|congestion|scheduling(?!\/falcon\/host\/))|gf256)\//;
 /** The core may use it although it loads an addon, and draws secrets from the system. */
 const CRYPTO = /^shared\/crypto\//;
 const PURE_MODULES = ["node:util", "node:buffer"];

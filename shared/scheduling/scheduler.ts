@@ -1,5 +1,4 @@
 import type { Random } from "../support/random.ts";
-import type { Trainer } from "./falcon/trainer.ts";
 
 /** What a scheduler may know of one path. Every number is finite, and all but the counts are positive. */
 export interface PathView {
@@ -94,11 +93,9 @@ export interface Scheduler {
   release?(): void;
 }
 
-/** What a process lends to the schedulers of all its tunnels. */
-export interface SchedulerResources {
-  /** Holds FALCON's meta-models, and fine-tunes them off the packet path. */
-  falcon?: Trainer;
-}
+/** What a process lends to the schedulers of all its tunnels. A scheduler that needs something declares its field. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be added to from another file
+export interface SchedulerResources {}
 
 export interface SchedulerContext {
   random: Random;

@@ -1,6 +1,6 @@
 /**
  * FALCON: Wu, Alay, Brunstrom, Caso and Ferlin, "Fast and Accurate Multipath Scheduling using Offline and Online
- * Learning". This is the online module, lines 6 to 15 of Algorithm 1; docs/falcon.md describes the whole.
+ * Learning". This is the online module, lines 6 to 15 of Algorithm 1; docs/internals/falcon.md describes the whole.
  *
  * After each change of conditions it goes through three stages: it schedules by the meta-model while it collects an
  * episode, waits for the trainer to fine-tune on that, and then schedules by the result until the next change.

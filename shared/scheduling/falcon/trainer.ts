@@ -5,6 +5,13 @@ import type { Episode } from "./episode.ts";
 import type { MetaModels } from "./meta-models.ts";
 import type { Weights } from "./network.ts";
 
+declare module "../scheduler.ts" {
+  interface SchedulerResources {
+    /** Holds FALCON's meta-models, and fine-tunes them off the packet path. */
+    falcon?: Trainer;
+  }
+}
+
 export interface TuningJob {
   start: Weights;
   episode: Episode;
