@@ -1,6 +1,6 @@
 import type { Fading } from "./fading.ts";
 
-/** Kinds of radio link. Each resembles public recordings in its swings and outages; docs/simulator.md compares them. */
+/** Kinds of radio link. Each resembles public recordings in its swings and outages; docs/internals/simulator.md has both. */
 export const RADIOS = {
   cityLte: { signalDb: 6, swingDb: 7, memoryMs: 2000, flutter: 0.4, outages: { everyMs: 4500, forMs: 250 } },
   drivingLte: { signalDb: 1, swingDb: 7, memoryMs: 1800, flutter: 0.45, outages: { everyMs: 2200, forMs: 260 } },

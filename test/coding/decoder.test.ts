@@ -49,7 +49,7 @@ function determined(matrix) {
   return rows.filter((row) => row.filter(Boolean).length === 1).map((row) => row.findIndex(Boolean));
 }
 
-test("coefficients match the vectors in docs/coding.md, and take every value but zero", () => {
+test("coefficients match the vectors in docs/internals/protocol.md, and take every value but zero", () => {
   expect([...coefficients(0, 6, 0)]).toEqual([155, 235, 122, 50, 239, 71]);
   expect([...coefficients(1000, 6, 7)]).toEqual([21, 41, 233, 78, 186, 157]);
   expect([...coefficients(2 ** 32 + 5, 6, 65535)]).toEqual([213, 68, 26, 192, 78, 85]);

@@ -23,5 +23,5 @@ export type Build = ReturnType<typeof buildAt>;
 export const THIS_CHECKOUT = buildAt("this checkout", CHECKOUT);
 export const RELEASES = Object.entries(COMMITS).map(([name, commit]) => buildAt(name, cachePath(commit)));
 
-/** The local proxy's defaults that have changed on purpose, and that docs/upgrading.md names. The old values still work. */
+/** The local proxy's defaults that have changed on purpose, and that docs/install.md names. The old values still work. */
 export const NEW_DEFAULTS = { congestion: "forecast" };

@@ -12,7 +12,7 @@ const welcome = { tunnelId: 0x01020304, knowsPrevious: true, observed: { host: "
 const welcomeBytes = Buffer.from("01 00 01 01020304 03 3a3a31 1234 00000006".replaceAll(" ", ""), "hex");
 const hex = (bytes) => Buffer.from(bytes).toString("hex");
 
-// A second implementation: docs/handshake.md on top of the noise-handshake package.
+// A second implementation: docs/internals/protocol.md on top of the noise-handshake package.
 const hmac = (secret, message) => createHmac("blake2b512", secret).update(message).digest();
 
 function peer(isInitiator) {

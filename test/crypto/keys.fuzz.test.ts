@@ -7,7 +7,7 @@ import { fuzz } from "../support/fuzz.ts";
 const key = Buffer.from(Array.from({ length: 32 }, (_, i) => i));
 const hex = formatKey(key);
 
-test("derived keys match the vectors in docs/handshake.md, which Python's hmac module gave", () => {
+test("derived keys match the vectors in docs/internals/protocol.md, which Python's hmac module gave", () => {
   expect(keyIdOf(key)).toBe("4f0275d5bfe22f4b");
   expect(formatKey(nextKey(key))).toBe("0384c63d55641ccad7524f44482255c515b14f6c1841bfdb97740592b0d600c6");
   expect(formatKey(deriveSecret(key, "init mac"))).toBe(
