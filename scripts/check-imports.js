@@ -1,4 +1,5 @@
-// Checks that imports point one way, and that the protocol core has no I/O, clock, timer or unseeded chance.
+// Checks that imports point one way and form no circle, and that the protocol core has no I/O, clock, timer or
+// unseeded chance.
 // Usage: node scripts/check-imports.js [ROOT]
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join, posix } from "node:path";
@@ -13,6 +14,10 @@ const MAY_IMPORT = {
   shared: ["gf256"],
   gf256: [],
 };
+/** The folders of shared/. Each may import only those before it. */
+const SHARED_ORDER = ["wire", "support", "crypto", "coding", "congestion", "scheduling", "transport", "net", "metrics"];
+/** These may import anything but a circle. */
+const OUTSIDERS = ["bench", "bin", "scripts", "test"];
 /** All but FALCON's host/, which has its files and its thread, and which the core therefore may not import. */
 const CORE = /^(shared\/(wire|coding|transport|congestion|scheduling(?!\/falcon\/host\/))|gf256)\//;
 /** The core may use it although it loads an addon, and draws secrets from the system. */
@@ -33,6 +38,7 @@ const IMPORTS = [
 
 const root = process.argv[2] ?? ".";
 const layerOf = (file) => file.split("/")[0];
+const folderOf = (file) => file.split("/")[1];
 
 function* walk(node, parent) {
   yield [node, parent];
@@ -69,11 +75,44 @@ function scan(file) {
 function* wrongDirections(modules) {
   for (const [file, { imports }] of modules) {
     const layer = layerOf(file);
+    if (OUTSIDERS.includes(layer)) continue;
     for (const { place, specifier, target } of imports) {
       const allowed = target ? [layer, ...MAY_IMPORT[layer]].includes(layerOf(target)) : layer !== "gf256";
       if (!allowed) yield `${place}: ${layer} may not import ${target ?? specifier}`;
     }
   }
+}
+
+function* wrongOrderInShared(modules) {
+  const rankOf = (file) => SHARED_ORDER.indexOf(folderOf(file));
+  for (const [file, { imports }] of modules) {
+    if (layerOf(file) !== "shared") continue;
+    if (rankOf(file) < 0) {
+      yield `${file}: its folder has no place in SHARED_ORDER, in scripts/check-imports.js`;
+      continue;
+    }
+    for (const { place, target } of imports) {
+      if (target && layerOf(target) === "shared" && rankOf(target) > rankOf(file)) {
+        yield `${place}: shared/${folderOf(file)} may not import ${target}`;
+      }
+    }
+  }
+}
+
+/** Imports of types count: neither file of a circle can be understood, or moved, without the other. */
+function* circles(modules) {
+  const seen = new Set();
+  function* visit(file, trail) {
+    if (seen.has(file) || !modules.has(file)) return;
+    seen.add(file);
+    const path = [...trail, file];
+    for (const { place, target } of modules.get(file).imports) {
+      const start = path.indexOf(target);
+      if (start < 0) yield* visit(target, path);
+      else yield `${place}: closes a circle: ${[...path.slice(start), target].join(" → ")}`;
+    }
+  }
+  for (const file of modules.keys()) yield* visit(file, []);
 }
 
 /** Follows the core's imports, since a helper that reads the clock would bring it in as surely. */
@@ -90,15 +129,16 @@ function* impuritiesOfCore(modules) {
   }
 }
 
-const files = Object.keys(MAY_IMPORT)
+const files = [...Object.keys(MAY_IMPORT), ...OUTSIDERS]
   .filter((layer) => existsSync(join(root, layer)))
   .flatMap((layer) =>
     readdirSync(join(root, layer), { recursive: true }).map((name) => `${layer}/${name.replaceAll("\\", "/")}`),
   )
-  .filter((file) => /\.[jt]s$/.test(file));
+  .filter((file) => /\.[jt]s$/.test(file))
+  .sort();
 const modules = new Map(files.map((file) => [file, scan(file)]));
-const problems =
-  files.length > 0 ? [...wrongDirections(modules), ...impuritiesOfCore(modules)] : [`no source in ${root}`];
+const checks = [wrongDirections, wrongOrderInShared, circles, impuritiesOfCore];
+const problems = files.length > 0 ? checks.flatMap((check) => [...check(modules)]) : [`no source in ${root}`];
 for (const problem of problems) console.error(problem);
 console.log(`Checked the imports of ${files.length} files: ${problems.length} problems.`);
 process.exitCode = problems.length > 0 ? 1 : 0;

@@ -4,9 +4,10 @@ import type { SessionKeys } from "../../shared/crypto/keys.ts";
 import { now } from "../../shared/net/clock.ts";
 import { TunnelDriver } from "../../shared/net/tunnel-driver.ts";
 import { UdpSocket } from "../../shared/net/udp-socket.ts";
-import type { StreamHandle, StreamKind } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { CloseReason, ResetReason } from "../../shared/wire/reasons.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 
 export const LOOPBACK = "127.0.0.1";
 export const PATH = { name: "lo", backup: false, limitBytesPerSecond: 0 };

@@ -9,7 +9,7 @@ import { CONGESTION_NAMES } from "../../shared/congestion/registry.ts";
 import { SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { inContext, UsageError } from "../../shared/support/errors.ts";
 import { parseHostPort } from "../../shared/support/host-port.ts";
-import { parseFec, parseProtect, parseReceiveWindow } from "../../shared/support/tuning.ts";
+import { parseFec, parseProtect, parseReceiveWindow } from "../../shared/transport/parse-settings.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../shared/wire/settings.ts";
 import { sudoHomeWith } from "../sudo.ts";

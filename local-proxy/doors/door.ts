@@ -1,7 +1,8 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import type { ThrottledLog } from "../../shared/support/log.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 import type { SocketBudget } from "./socket-budget.ts";
 
 /** A port on which apps reach the tunnel. */

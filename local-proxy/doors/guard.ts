@@ -1,7 +1,8 @@
 import type { EventEmitter } from "node:events";
 import { describeError } from "../../shared/support/errors.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 import type { DoorContext } from "./door.ts";
 
 /**

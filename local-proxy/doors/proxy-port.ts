@@ -3,7 +3,7 @@ import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { isLoopback } from "../uplink/links/addresses.ts";
 import type { Door, DoorContext } from "./door.ts";
-import { serveHttp } from "./http/session.ts";
+import { serveHttp } from "./http/serve.ts";
 import { listenTcp, openDoor } from "./ports.ts";
 import { serveSocks4 } from "./socks4.ts";
 import { serveSocks5 } from "./socks5.ts";

@@ -1,8 +1,9 @@
 import type { Socket } from "node:net";
 import { splice } from "../../shared/net/splice.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 import { type DoorContext, isHostName } from "./door.ts";
 import type { Guard } from "./guard.ts";
 

@@ -1,7 +1,8 @@
 import { DNS_PORT, emptyAnswer, type Query, Rcode, readQuery } from "../../shared/net/dns-message.ts";
 import type { Logger } from "../../shared/support/log.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 import type { SocketBudget } from "../doors/socket-budget.ts";
 import { NO_ADDRESS } from "../doors/visitor.ts";
 import type { StreamOpener } from "../services/ask.ts";

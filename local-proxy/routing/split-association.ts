@@ -1,8 +1,8 @@
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
-import type { DirectContext } from "./direct/context.ts";
 import { DirectDatagrams } from "./direct/datagrams.ts";
+import type { DirectContext } from "./direct/direct-context.ts";
 
 export type Way = "tunnel" | "bypass" | "no-tunnel";
 

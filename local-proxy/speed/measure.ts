@@ -1,8 +1,9 @@
 /** The measurements of a run. Each takes a tunnel that is connected, and has carried nothing. */
 import { now } from "../../shared/net/clock.ts";
+import { fill } from "../../shared/transport/filler.ts";
 import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
 import type { Settings } from "../../shared/wire/settings.ts";
-import { decodeReceipt, fill, MAX_ORDER_BYTES, RECEIPT_BYTES } from "../../shared/wire/speed.ts";
+import { decodeReceipt, MAX_ORDER_BYTES, RECEIPT_BYTES } from "../../shared/wire/speed.ts";
 import { Pinger } from "./pinger.ts";
 import { RateMeter } from "./rate-meter.ts";
 import type { Throughput } from "./report.ts";

@@ -1,8 +1,9 @@
 import { DEFAULT_LIMITS } from "../../shared/transport/limits.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Tunnel } from "../../shared/transport/tunnel.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 
 /** How long an open waits for a tunnel. It leaves the application time to hear of the failure within 10 s. */
 export const OPEN_WAIT_MS = 8000;

@@ -2,8 +2,8 @@ import type { RemoteInfo } from "node:dgram";
 import { AgingMap } from "../../shared/net/aging-map.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import type { EgressContext } from "./context.ts";
 import type { Verdict } from "./destinations.ts";
+import type { EgressContext } from "./egress-context.ts";
 import { DATAGRAM_OVERHEAD_BYTES, Outlets } from "./outlets.ts";
 
 /** For datagrams that wait for a name. Past it, more are dropped. */

@@ -4,7 +4,7 @@ import { splice } from "../../shared/net/splice.ts";
 import { connectLending, resetSocket } from "../../shared/net/tcp-socket.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
-import type { EgressContext } from "./context.ts";
+import type { EgressContext } from "./egress-context.ts";
 
 export interface ConnectionEvents {
   /** The target was reached, or the client was told why not. */

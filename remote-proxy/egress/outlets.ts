@@ -1,7 +1,7 @@
 import { createSocket, type RemoteInfo, type Socket } from "node:dgram";
 import { errorCode } from "../../shared/support/errors.ts";
 import type { Release } from "../users/descriptors.ts";
-import type { EgressContext } from "./context.ts";
+import type { EgressContext } from "./egress-context.ts";
 
 /** What a waiting datagram takes beyond its payload: its buffer's objects, and the name that came with it. */
 export const DATAGRAM_OVERHEAD_BYTES = 1024;

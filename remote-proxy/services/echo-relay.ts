@@ -9,7 +9,7 @@ import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { decodeEcho, type Echo, encodeEcho } from "../../shared/wire/services.ts";
 import { DATAGRAM_OVERHEAD_BYTES } from "../egress/outlets.ts";
 import type { Release } from "../users/descriptors.ts";
-import type { ServiceContext } from "./context.ts";
+import type { ServiceContext } from "./service-context.ts";
 
 const ECHO_REQUEST = { 4: 8, 6: 128 };
 const HEADER_BYTES = 8;

@@ -1,9 +1,9 @@
 import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
 import { Ability, type Service } from "../../shared/wire/services.ts";
-import type { ServiceContext } from "./context.ts";
 import { EchoRelay } from "./echo-relay.ts";
 import { hasIpv6 } from "./ipv6.ts";
 import { Request, type Responder } from "./request.ts";
+import type { ServiceContext } from "./service-context.ts";
 import { SpeedTask } from "./speed-task.ts";
 
 const tellAbilities: Responder = (_request, respond) => {

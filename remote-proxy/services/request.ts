@@ -1,6 +1,6 @@
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
-import type { EgressContext } from "../egress/context.ts";
+import type { EgressContext } from "../egress/egress-context.ts";
 
 /** Gives a response, or the reason for none. What it returns is called once, when the stream is done with. */
 export type Responder = (

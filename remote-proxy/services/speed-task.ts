@@ -1,16 +1,16 @@
 import { now } from "../../shared/net/clock.ts";
+import { fill } from "../../shared/transport/filler.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
 import {
   decodeOrder,
   encodeReceipt,
-  fill,
   MAX_ORDER_BYTES,
   MAX_ORDER_MS,
   ORDER_BYTES,
   type Order,
 } from "../../shared/wire/speed.ts";
-import type { EgressContext } from "../egress/context.ts";
+import type { EgressContext } from "../egress/egress-context.ts";
 
 const RECEIPT_GAP_MS = 25;
 

@@ -13,7 +13,7 @@ import type { CloseReason, ResetReason } from "../../shared/wire/reasons.ts";
 import { type Service, serviceOf } from "../../shared/wire/services.ts";
 import { Association } from "../egress/association.ts";
 import { Connection } from "../egress/connection.ts";
-import type { EgressContext } from "../egress/context.ts";
+import type { EgressContext } from "../egress/egress-context.ts";
 import type { EgressPolicy } from "../egress/policy.ts";
 import type { ServerLimits } from "../limits.ts";
 import type { Claimant } from "../listen/connections.ts";

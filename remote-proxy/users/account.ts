@@ -1,6 +1,7 @@
 import { PathTotals } from "../../shared/metrics/path-totals.ts";
 import { TunnelCounters } from "../../shared/transport/stats.ts";
-import type { StreamHandle, StreamKind } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 import type { Destinations } from "../egress/destinations.ts";
 import type { ServerLimits } from "../limits.ts";
 import type { NameService } from "../services/name-service.ts";

@@ -1,6 +1,7 @@
-import type { StreamHandle, StreamKind, StreamListener } from "../../shared/transport/stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
+import type { StreamKind } from "../../shared/wire/symbol-frames.ts";
 import type { Tally } from "./memory-limit.ts";
 import type { Throttle } from "./throttle.ts";
 

@@ -6,8 +6,9 @@
  */
 import { combine } from "../../gf256/index.ts";
 import { ProtocolError } from "../wire/cursor.ts";
+import { MAX_SYMBOL_BYTES } from "../wire/packet-frames.ts";
 import { coefficients } from "./coefficients.ts";
-import { MAX_SYMBOL_BYTES, MAX_WINDOW_SYMBOLS } from "./encoder.ts";
+import { MAX_WINDOW_SYMBOLS } from "./encoder.ts";
 import { Equation } from "./equation.ts";
 import { SymbolRing } from "./symbol-ring.ts";
 

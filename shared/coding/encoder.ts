@@ -3,7 +3,6 @@ import { coefficients } from "./coefficients.ts";
 
 /** Bounds the work for one repair, at both ends. */
 export const MAX_WINDOW_SYMBOLS = 512;
-export const MAX_SYMBOL_BYTES = 1440;
 
 /**
  * Writes a random linear combination of the window to `out`, and returns its length: that of the longest symbol,

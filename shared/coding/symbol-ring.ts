@@ -1,4 +1,4 @@
-import { MAX_SYMBOL_BYTES } from "./encoder.ts";
+import { MAX_SYMBOL_BYTES } from "../wire/packet-frames.ts";
 
 /** A power of two. A bitwise AND reduces any safe integer exactly, so numbers past 2^32 need no care. */
 export const RING_SYMBOLS = 2048;

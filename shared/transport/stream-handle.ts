@@ -1,8 +1,6 @@
 import type { Endpoint } from "../wire/endpoint.ts";
 import type { ResetReason } from "../wire/reasons.ts";
-
-/** A "tcp" stream carries bytes to its target. A "udp" one is an association, and carries datagrams to anywhere. */
-export type StreamKind = "tcp" | "udp";
+import type { StreamKind } from "../wire/symbol-frames.ts";
 
 /** Called from inside `Tunnel.poll`, where calls to any stream are safe. */
 export interface StreamListener {

@@ -16,8 +16,8 @@ import { isDataPacket, pathIdOf } from "../wire/header.ts";
 import { type Close, MAX_SYMBOL_BYTES } from "../wire/packet-frames.ts";
 import type { CloseReason } from "../wire/reasons.ts";
 import type { Announcement, PathConfig, Settings } from "../wire/settings.ts";
+import type { StreamKind } from "../wire/symbol-frames.ts";
 import { type FrameHandler, readSymbol } from "../wire/symbol-frames.ts";
-import { Choices, makeControllers, makeScheduler } from "./choices.ts";
 import { DEFAULT_LIMITS, LimitError, type Limits } from "./limits.ts";
 import { OVERHEAD_BYTES } from "./memory.ts";
 import { PacketReceiver } from "./packet-receiver.ts";
@@ -30,8 +30,9 @@ import { PeerClock } from "./paths/peer-clock.ts";
 import { Rescue } from "./paths/rescue.ts";
 import { Protection } from "./protection.ts";
 import type { Route, Transmit } from "./route.ts";
+import { makeControllers, makeScheduler, SettingsSync } from "./settings-sync.ts";
 import { TunnelCounters, type TunnelSnapshot } from "./stats.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "./stream-handle.ts";
+import type { StreamHandle, StreamListener } from "./stream-handle.ts";
 import { StreamTable } from "./streams/stream-table.ts";
 import { Dispatcher } from "./symbols/dispatcher.ts";
 import { Ledger } from "./symbols/ledger.ts";
@@ -59,7 +60,7 @@ export class Tunnel {
   private readonly symbols: SymbolReceiver;
   private readonly sender: PacketSender;
   private readonly receiver: PacketReceiver;
-  private readonly choices: Choices;
+  private readonly settingsSync: SettingsSync;
   private heardAt: number;
   /** `demand.symbols` at the last trim. */
   private trimmedSymbols = 0;
@@ -110,7 +111,12 @@ export class Tunnel {
     const onClose = (close: Close): void => this.end(close, true);
     this.sender = new PacketSender({ protection, paths, repairs, symbols, demand, counters, random });
     this.receiver = new PacketReceiver({ protection, paths, ledger, symbols, demand, onClose });
-    this.choices = new Choices(options, { paths, repairs, dispatcher: this.dispatcher, streams: this.streams });
+    this.settingsSync = new SettingsSync(options, {
+      paths,
+      repairs,
+      dispatcher: this.dispatcher,
+      streams: this.streams,
+    });
   }
 
   get closed(): boolean {
@@ -121,7 +127,7 @@ export class Tunnel {
     return this.streams.count;
   }
 
-  // The local proxy's choices. The remote proxy learns them from announcements.
+  // The local proxy's settingsSync. The remote proxy learns them from announcements.
 
   /** Returns the path's identifier. */
   addPath(route: Route, config: PathConfig, now: number): number {
@@ -149,7 +155,7 @@ export class Tunnel {
   }
 
   configure(settings: Settings): void {
-    this.choices.apply(settings);
+    this.settingsSync.apply(settings);
     this.announce();
   }
 
@@ -213,7 +219,7 @@ export class Tunnel {
 
   snapshot(): TunnelSnapshot {
     return {
-      settings: this.choices.settings,
+      settings: this.settingsSync.settings,
       paths: this.paths.all.flatMap((path) =>
         path.config ? [snapshotOf(path, path.config, this.failover.stateOf(path))] : [],
       ),
@@ -241,17 +247,17 @@ export class Tunnel {
 
   private work(now: number): void {
     const { streams, failover, sender, demand } = this;
-    this.choices.applyReceived(now);
+    this.settingsSync.applyReceived(now);
     this.protection.expire(now);
     this.paths.migrate(now);
     failover.update(this.paths.all, streams.outbox, now);
     const paths = failover.eligible;
-    this.choices.sendIfDue();
+    this.settingsSync.sendIfDue();
     streams.window.tune(
       now,
       paths.reduce((slowest, path) => Math.max(slowest, path.rttMs), 0),
     );
-    if (this.choices.agreed) streams.grantTunnelCredit();
+    if (this.settingsSync.agreed) streams.grantTunnelCredit();
     streams.resequencer.advance(now);
     if (now >= this.trimDeadline) this.trim();
 
@@ -275,7 +281,7 @@ export class Tunnel {
   }
 
   private nextDeadline(now: number): number {
-    if (this.sender.exhausted || this.streams.hasNotices || this.choices.announcementDue) return now;
+    if (this.sender.exhausted || this.streams.hasNotices || this.settingsSync.announcementDue) return now;
     const next = this.dispatcher.nextLane(now);
     let deadline = Math.min(this.heardAt + this.limits.silenceMs, this.ledger.deadline, this.trimDeadline);
     deadline = Math.min(
@@ -311,12 +317,12 @@ export class Tunnel {
   }
 
   private announce(): void {
-    this.choices.announcementDue = true;
+    this.settingsSync.announcementDue = true;
     this.wake();
   }
 
   private receiveAnnouncement(announcement: Announcement): void {
-    if (this.choices.receive(announcement)) return;
+    if (this.settingsSync.receive(announcement)) return;
     this.close("unsupported", "the remote proxy does not have this scheduler or congestion controller");
   }
 

@@ -1,8 +1,8 @@
 /** What a remote proxy does itself, over streams to reserved targets. `Feature.services` stands for the first three. */
 
-import type { StreamKind } from "../transport/stream-handle.ts";
 import { Reader, Writer } from "./cursor.ts";
 import type { Endpoint } from "./endpoint.ts";
+import type { StreamKind } from "./symbol-frames.ts";
 
 /**
  * - `dns`: the client writes one query, framed as for TCP, and ends. The server does likewise with the answer.

@@ -7,7 +7,6 @@
  * - `echo`: the client writes up to that many, and the server writes them back.
  */
 
-import type { StreamHandle } from "../transport/stream-handle.ts";
 import { Reader, Writer } from "./cursor.ts";
 
 /** Past either, the stream is reset. */
@@ -50,18 +49,4 @@ export function encodeReceipt({ atMs, bytes }: Receipt): Uint8Array {
 export function decodeReceipt(record: Uint8Array): Receipt {
   const reader = new Reader(record);
   return { atMs: reader.u32() / 1000, bytes: reader.u32() };
-}
-
-/** Nothing on the way can compress it, since packets are encrypted. */
-const FILLER = new Uint8Array(16 << 10);
-
-/** Writes up to `bytes` of filler, until the stream asks for a wait. Returns how many. */
-export function fill(stream: StreamHandle, bytes: number): number {
-  let written = 0;
-  for (let hasRoom = true; hasRoom && written < bytes; ) {
-    const piece = FILLER.subarray(0, bytes - written);
-    hasRoom = stream.write(piece);
-    written += piece.length;
-  }
-  return written;
 }

@@ -6,6 +6,9 @@ import { skipUnknownFrame } from "./packet-frames.ts";
 import { RESET_REASONS, type ResetReason, reasonOf } from "./reasons.ts";
 import { type Announcement, readAnnouncement, writeAnnouncement } from "./settings.ts";
 
+/** A "tcp" stream carries bytes to its target. A "udp" one is an association, and carries datagrams to anywhere. */
+export type StreamKind = "tcp" | "udp";
+
 const Frame = {
   /** The code pads symbols with zeros, so a zero ends one. */
   end: 0,
@@ -30,7 +33,7 @@ export const MAX_DATAGRAM_BYTES = 65_535;
 
 export type ControlFrame =
   | { type: "announce"; announcement: Announcement }
-  | { type: "open"; stream: number; kind: "tcp" | "udp"; target: Endpoint }
+  | { type: "open"; stream: number; kind: StreamKind; target: Endpoint }
   | { type: "accept"; stream: number; bound: Endpoint }
   | { type: "reset"; stream: number; reason: ResetReason }
   | { type: "stream-credit"; stream: number; limit: number }

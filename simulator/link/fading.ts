@@ -1,6 +1,5 @@
 /** Made-up radio links, a new one for each seed. */
 import { forkRandom, gaussian, type Random, seededRandom } from "../../shared/support/random.ts";
-import { DELAY_STEP_MS } from "./spec.ts";
 
 /**
  * The signal, in decibels, wanders about its mean as the surroundings shadow it, and the rate follows by Shannon's
@@ -28,6 +27,7 @@ export interface Handover {
   delayMs: number;
 }
 
+export const DELAY_STEP_MS = 10;
 export const FADING_STEP_MS = 20;
 /** Then it repeats. */
 const LENGTH_MS = 60_000;

@@ -1,8 +1,9 @@
 import { forkRandom, gaussian, type Random } from "../../shared/support/random.ts";
 import { Airtime, type Radio } from "./airtime.ts";
 import { Bottleneck } from "./bottleneck.ts";
+import { DELAY_STEP_MS } from "./fading.ts";
 import { Flight, type Receive } from "./flight.ts";
-import { DEFAULT_LANE, DELAY_STEP_MS, type LaneSpec } from "./spec.ts";
+import { DEFAULT_LANE, type LaneSpec } from "./spec.ts";
 
 const JITTER_HOLD_MS = 20;
 

@@ -74,4 +74,3 @@ export interface LinkSettings extends Partial<LaneSpec> {
 }
 
 export const BYTES_PER_MS_PER_MBPS = 125;
-export const DELAY_STEP_MS = 10;

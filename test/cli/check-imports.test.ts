@@ -51,4 +51,37 @@ test("every import that points up or across, and every impurity of the core, is 
   ]);
 });
 
+test("a folder of shared/ may import only those before it, and a new one must be given a place", async () => {
+  const { status, stderr } = await check({
+    "shared/support/a.ts": 'import { LIMIT } from "../transport/a.ts";',
+    "shared/scheduling/deep/a.ts": 'import type { A } from "../../net/a.ts";',
+    "shared/net/a.ts": 'import "../transport/a.ts"; import "../support/a.ts"; import "./b.ts";',
+    "shared/novel/a.ts": "",
+  });
+  expect(status).toBe(1);
+  expect(stderr.trim().split("\n").sort()).toEqual([
+    "shared/novel/a.ts: its folder has no place in SHARED_ORDER, in scripts/check-imports.js",
+    "shared/scheduling/deep/a.ts:1: shared/scheduling may not import shared/net/a.ts",
+    "shared/support/a.ts:1: shared/support may not import shared/transport/a.ts",
+  ]);
+});
+
+test("every circle is named, even one of types or among the tests, and two ways to one file are none", async () => {
+  const { status, stderr } = await check({
+    "cli/a.ts": 'import "./b.ts"; import "./c.ts";',
+    "cli/b.ts": 'import "./c.ts";',
+    "cli/c.ts": 'import "../simulator/a.ts";',
+    "simulator/a.ts": 'import type { B } from "./deep/b.ts";',
+    "simulator/deep/b.ts": 'export * from "../c.ts";',
+    "simulator/c.ts": '\ntype A = import("./a.ts").A;',
+    "test/a.ts": 'import "../cli/a.ts"; await import("./b.ts");',
+    "test/b.ts": 'import "./a.ts";',
+  });
+  expect(status).toBe(1);
+  expect(stderr.trim().split("\n").sort()).toEqual([
+    "simulator/c.ts:2: closes a circle: simulator/a.ts → simulator/deep/b.ts → simulator/c.ts → simulator/a.ts",
+    "test/b.ts:1: closes a circle: test/a.ts → test/b.ts → test/a.ts",
+  ]);
+});
+
 test("a folder with no source does not pass", async () => expect((await check({})).status).toBe(1));

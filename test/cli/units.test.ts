@@ -1,7 +1,6 @@
 import { expect, test } from "vitest";
 import { UsageError } from "../../shared/support/errors.ts";
 import { formatHostPort, parseHostPort } from "../../shared/support/host-port.ts";
-import { parseFec, parseReceiveWindow } from "../../shared/support/tuning.ts";
 import {
   formatDuration,
   formatRate,
@@ -11,6 +10,7 @@ import {
   parseRate,
   parseSize,
 } from "../../shared/support/units.ts";
+import { parseFec, parseReceiveWindow } from "../../shared/transport/parse-settings.ts";
 
 test.each([
   ["10 gb", 10e9],

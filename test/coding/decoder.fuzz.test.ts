@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Decoder, MAX_EQUATIONS } from "../../shared/coding/decoder.ts";
 import { seededRandom } from "../../shared/support/random.ts";
+import { MAX_SYMBOL_BYTES } from "../../shared/wire/packet-frames.ts";
 import { fuzz } from "../support/fuzz.ts";
 
 function feedArbitrary(seed) {
@@ -9,7 +10,7 @@ function feedArbitrary(seed) {
   const below = (limit) => Math.floor(random() * limit);
   const delivered = new Set();
   const deliver = (symbol, bytes) => {
-    expect(delivered.has(symbol) || bytes.length > 1440).toBe(false);
+    expect(delivered.has(symbol) || bytes.length > MAX_SYMBOL_BYTES).toBe(false);
     delivered.add(symbol);
   };
   const decoder = new Decoder(deliver);
@@ -17,7 +18,7 @@ function feedArbitrary(seed) {
   let mostHeld = 0;
   for (let i = 0, base = 0; i < 1500; i++) {
     base += random() < 0.001 ? below(2 ** 40) : below(3);
-    const bytes = new Uint8Array(below(1441)).fill(i);
+    const bytes = new Uint8Array(below(MAX_SYMBOL_BYTES + 1)).fill(i);
     const symbol = base + below(spread);
     if (random() < 0.001) decoder.trim();
     if (random() < 0.7) decoder.addRepair(symbol, below(random() < 0.2 ? 4 : 600), below(65536), bytes);

@@ -6,6 +6,7 @@ import { Decoder, MAX_EQUATIONS } from "../../shared/coding/decoder.ts";
 import { encodeRepair } from "../../shared/coding/encoder.ts";
 import { seededRandom } from "../../shared/support/random.ts";
 import { ProtocolError } from "../../shared/wire/cursor.ts";
+import { MAX_SYMBOL_BYTES } from "../../shared/wire/packet-frames.ts";
 
 const significant = (bytes) =>
   Buffer.from(bytes)
@@ -24,7 +25,7 @@ function link(count, { base = 0, maxBytes = 40 } = {}) {
     expect(significant(bytes)).toBe(significant(symbols[symbol - base]));
     rebuilt.push(symbol - base);
   });
-  const out = new Uint8Array(1440);
+  const out = new Uint8Array(MAX_SYMBOL_BYTES);
   return {
     decoder,
     rebuilt,
@@ -104,7 +105,7 @@ test("a long lossy, reordered run is rebuilt as the ring wraps and numbers pass 
 });
 
 test("a tail burst of 80 holes in a full window takes hardly more than 80 repairs", () => {
-  const { source, repair, rebuilt, decoder } = link(512, { maxBytes: 1440 });
+  const { source, repair, rebuilt, decoder } = link(512, { maxBytes: MAX_SYMBOL_BYTES });
   for (let i = 0; i < 512; i++) if (i % 6 !== 0 || i >= 480) source(i);
   for (let seed = 0; seed < 79; seed++) repair(0, 512, seed);
   expect(rebuilt).toEqual([]);
@@ -144,8 +145,8 @@ test("a window or a symbol past the limits is turned away before any work is don
   const { decoder } = link(1);
   decoder.addRepair(0, 2 ** 40, 1, Uint8Array.of(1));
   decoder.addRepair(2 ** 53 - 2, 5, 1, Uint8Array.of(1));
-  decoder.addRepair(0, 2, 1, new Uint8Array(1441));
+  decoder.addRepair(0, 2, 1, new Uint8Array(MAX_SYMBOL_BYTES + 1));
   expect(decoder.heldEquations).toBe(0);
-  expect(() => decoder.addSource(0, new Uint8Array(1441))).toThrow(ProtocolError);
-  expect(decoder.addSource(0, new Uint8Array(1440))).toBe("new");
+  expect(() => decoder.addSource(0, new Uint8Array(MAX_SYMBOL_BYTES + 1))).toThrow(ProtocolError);
+  expect(decoder.addSource(0, new Uint8Array(MAX_SYMBOL_BYTES))).toBe("new");
 });

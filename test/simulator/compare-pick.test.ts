@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { parseReceiveWindow } from "../../shared/support/tuning.ts";
+import { parseReceiveWindow } from "../../shared/transport/parse-settings.ts";
 import { formatJson } from "../../simulator/compare/report/json.ts";
 import { formatText } from "../../simulator/compare/report/text.ts";
 import { comparisonOf } from "./comparisons.ts";

@@ -1,8 +1,9 @@
 /** The server's side, with clients that keep the rules and clients that do not. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, test } from "vitest";
+import { fill } from "../../shared/transport/filler.ts";
 import { serviceTarget } from "../../shared/wire/services.ts";
-import { decodeReceipt, encodeOrder, fill, MAX_ORDER_BYTES, MAX_ORDER_MS } from "../../shared/wire/speed.ts";
+import { decodeReceipt, encodeOrder, MAX_ORDER_BYTES, MAX_ORDER_MS } from "../../shared/wire/speed.ts";
 import { openStream, startServer } from "../remote-proxy/support.ts";
 import { until } from "../support/processes.ts";
 import { passMs, passTime, startBond } from "./support.ts";

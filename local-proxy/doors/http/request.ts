@@ -1,11 +1,11 @@
 /** What the proxy makes of a request's head: where it goes, what goes there, and what may follow it. */
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import type { Credentials } from "../door.ts";
-import { HTTP_PORT, type ProxiedUrl, parseAuthority, parseProxiedUrl } from "./addresses.ts";
 import { endToEnd, type Field, listOf, parseField, valuesOf } from "./fields.ts";
 import { declaredFraming, type Framing } from "./framing.ts";
 import { formatHead, type Head } from "./head.ts";
 import { Malformed, type Refusal, Refused } from "./refusals.ts";
+import { HTTP_PORT, type ProxiedUrl, parseAuthority, parseProxiedUrl } from "./urls.ts";
 
 const BAD_AUTHORITY: Refusal = [400, "CONNECT needs HOST:PORT."];
 const BAD_URL: Refusal = [400, "The URL must start with http://HOST or http://HOST:PORT, in ASCII and with no user."];

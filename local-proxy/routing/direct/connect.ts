@@ -6,7 +6,7 @@ import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import type { ResetReason } from "../../../shared/wire/reasons.ts";
 import type { Link } from "../../uplink/links/link.ts";
 import type { MovableStream } from "../movable-stream.ts";
-import type { DirectContext } from "./context.ts";
+import type { DirectContext } from "./direct-context.ts";
 import { SocketStream } from "./socket-stream.ts";
 
 /** How long a link has before the next is tried: enough for two lost SYNs. */

@@ -5,7 +5,7 @@ import { openDatagramSocket } from "../../../shared/net/datagram-socket.ts";
 import type { Endpoint } from "../../../shared/wire/endpoint.ts";
 import type { Link } from "../../uplink/links/link.ts";
 import { addressOf } from "../addresses.ts";
-import type { DirectContext } from "./context.ts";
+import type { DirectContext } from "./direct-context.ts";
 
 const PEERS = { maxEntries: 4096, maxAgeMs: 180_000 };
 /** Datagrams that wait for a name, or in one socket for the kernel. Past it, more are dropped. */

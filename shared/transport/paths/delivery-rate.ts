@@ -1,12 +1,4 @@
-import type { SentPacket } from "./flight.ts";
-
-/** The state of delivery when one packet was acknowledged. */
-export interface DeliveryMark {
-  sentAt: number;
-  arrivedAt: number;
-  totalSentBytes: number;
-  totalDeliveredBytes: number;
-}
+import type { DeliveryMark, SentPacket } from "./flight.ts";
 
 /** Packets sent within this long of each other left back to back. */
 const BURST_SPREAD_MS = 0.5;

@@ -2,7 +2,6 @@ import { SYMBOL_SPAN } from "../../wire/packet-frames.ts";
 import { Deque } from "../deque.ts";
 import { inRanges } from "../range-set.ts";
 import type { SourceSymbol } from "../symbols/ledger.ts";
-import type { DeliveryMark } from "./delivery-rate.ts";
 
 /** Bounds on what a peer that never acknowledges can make us remember. */
 const MAX_PACKETS = 2 * SYMBOL_SPAN;
@@ -13,6 +12,14 @@ const MAX_RECENT_LOSSES = 64;
 const REORDER_DECAY = 0.01;
 
 export type PacketKind = "source" | "fragment" | "repair" | "control" | "mtu-probe";
+
+/** The state of delivery when one packet was acknowledged. */
+export interface DeliveryMark {
+  sentAt: number;
+  arrivedAt: number;
+  totalSentBytes: number;
+  totalDeliveredBytes: number;
+}
 
 /** A packet that asks for an acknowledgement. */
 export class SentPacket {

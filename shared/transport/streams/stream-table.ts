@@ -1,7 +1,7 @@
 import { ProtocolError } from "../../wire/cursor.ts";
 import type { Endpoint } from "../../wire/endpoint.ts";
 import type { ResetReason } from "../../wire/reasons.ts";
-import type { ControlFrame, DatagramPiece } from "../../wire/symbol-frames.ts";
+import type { ControlFrame, DatagramPiece, StreamKind } from "../../wire/symbol-frames.ts";
 import { type Datagram, DatagramAssembler } from "../datagrams/assembler.ts";
 import { Resequencer } from "../datagrams/resequencer.ts";
 import { Deque } from "../deque.ts";
@@ -9,7 +9,7 @@ import { LimitError, type Limits } from "../limits.ts";
 import { OVERHEAD_BYTES } from "../memory.ts";
 import { RangeSet } from "../range-set.ts";
 import { recordReorder, type TunnelCounters } from "../stats.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "../stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../stream-handle.ts";
 import { Outbox } from "./outbox.ts";
 import { PAGE_BYTES, PAGE_MEMORY_BYTES } from "./pages.ts";
 import { ReceiveWindow } from "./receive-window.ts";

@@ -1,7 +1,8 @@
 import type { Endpoint } from "../../wire/endpoint.ts";
 import type { ResetReason } from "../../wire/reasons.ts";
+import type { StreamKind } from "../../wire/symbol-frames.ts";
 import { FlowMeter } from "../flow-meter.ts";
-import type { StreamHandle, StreamKind, StreamListener } from "../stream-handle.ts";
+import type { StreamHandle, StreamListener } from "../stream-handle.ts";
 import { type ReassemblyTotals, ReceiveBuffer } from "./receive-buffer.ts";
 import { SendBuffer } from "./send-buffer.ts";
 

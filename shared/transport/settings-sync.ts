@@ -11,7 +11,7 @@ import type { Dispatcher } from "./symbols/dispatcher.ts";
 import type { RepairPlanner } from "./symbols/repair-planner.ts";
 import type { TunnelOptions } from "./tunnel-options.ts";
 
-interface ChosenParts {
+interface ConfiguredParts {
   paths: PathTable;
   repairs: RepairPlanner;
   dispatcher: Dispatcher;
@@ -19,7 +19,7 @@ interface ChosenParts {
 }
 
 /** Each direction has its own sender, so the local proxy announces its settings and paths, and both ends apply them. */
-export class Choices {
+export class SettingsSync {
   settings: Settings;
   announcementDue: boolean;
   /** Of the last announcement sent, or received. */
@@ -28,7 +28,7 @@ export class Choices {
 
   constructor(
     private readonly options: TunnelOptions,
-    private readonly parts: ChosenParts,
+    private readonly parts: ConfiguredParts,
   ) {
     this.settings = options.settings ?? DEFAULT_SETTINGS;
     this.announcementDue = options.role === "local";

@@ -1,5 +1,5 @@
 import type { ThrottledLog } from "../../shared/support/log.ts";
-import type { EgressContext } from "../egress/context.ts";
+import type { EgressContext } from "../egress/egress-context.ts";
 import type { EgressPolicy } from "../egress/policy.ts";
 import type { NameService } from "./name-service.ts";
 

@@ -1,8 +1,8 @@
-import { DEFAULT_LIMITS } from "../transport/limits.ts";
+import { UsageError } from "../support/errors.ts";
+import { didYouMean } from "../support/spelling.ts";
+import { parseSize } from "../support/units.ts";
 import { type FecSetting, MAX_FEC_INTERVAL, PROTECT_SETTINGS, type ProtectSetting } from "../wire/settings.ts";
-import { UsageError } from "./errors.ts";
-import { didYouMean } from "./spelling.ts";
-import { parseSize } from "./units.ts";
+import { DEFAULT_LIMITS } from "./limits.ts";
 
 const MIN_FEC_INTERVAL = 2;
 /** A few packets. A bare `256`, meant as kilobytes, falls below it. */
