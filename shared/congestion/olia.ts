@@ -24,7 +24,8 @@ class Olia extends Aimd {
 
   override onAck(sample: AckSample): void {
     this.bytesSinceLoss += sample.ackedBytes;
-    this.ackedAt = sample.now;
+    // Even an unused path is probed several times a second.
+    if (this.path.inflightBytes + sample.ackedBytes >= this.path.packetBytes / 2) this.ackedAt = sample.now;
     super.onAck(sample);
   }
 

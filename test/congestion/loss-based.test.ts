@@ -134,4 +134,12 @@ describe("olia", () => {
     small.controller.onAck({ ackedBytes: 1000, sentAt: 4900, now: 5000 });
     expect(small.packets()).toBeCloseTo(10.1, 9);
   });
+
+  test("a path that carries only probes no longer slows the other", () => {
+    const { large, small } = pair(50, 100);
+    large.path.inflightBytes = 0;
+    large.controller.onAck({ ackedBytes: 60, sentAt: 4940, now: 4990 });
+    small.controller.onAck({ ackedBytes: 1000, sentAt: 4900, now: 5000 });
+    expect(small.packets()).toBeCloseTo(10.1, 9);
+  });
 });
