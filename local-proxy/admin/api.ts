@@ -1,4 +1,4 @@
-/** The JSON routes behind `plait status`, `plait set`, `plait path` and the dashboard. docs/dashboard.md describes them. */
+/** The JSON routes behind `plait status`, `plait set`, `plait path` and the dashboard. docs/metrics.md describes them. */
 import type { IncomingMessage } from "node:http";
 import { parseCongestion } from "../../shared/congestion/registry.ts";
 import { type Handler, HttpError, jsonReply, type Reply } from "../../shared/metrics/admin-server.ts";
