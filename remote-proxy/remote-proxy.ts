@@ -6,10 +6,12 @@
  *
  * With several workers, each has a listener and a table of its own, and this process keeps only the gate.
  */
+
 import type { AdminServer } from "../shared/metrics/admin-server.ts";
 import { reportMissingAddons } from "../shared/net/addons.ts";
 import type { SocketRoute } from "../shared/net/socket-route.ts";
 import { formatHostPort } from "../shared/support/host-port.ts";
+import { count } from "../shared/support/words.ts";
 import type { Endpoint } from "../shared/wire/endpoint.ts";
 import { PacketType, packetType } from "../shared/wire/header.ts";
 import { Gate, type Placement } from "./gate/gate.ts";
@@ -93,7 +95,7 @@ class Server implements RemoteProxy {
     reportMissingAddons(log);
     const addresses = this.listener.addresses.map(formatHostPort).join(" and ");
     const userCount = this.gate.userNames.length;
-    log.info(`listening on ${addresses} (UDP and TCP) for ${userCount} user${userCount === 1 ? "" : "s"}`);
+    log.info(`listening on ${addresses} (UDP and TCP) for ${count(userCount, "user")}`);
   }
 
   reload(key?: Uint8Array): void {

@@ -1,5 +1,6 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
+import { PRIVATE_RANGES } from "../../local-proxy/routing/addresses.ts";
 
 const LABEL = /^[\p{L}\p{N}_]([\p{L}\p{N}_-]{0,61}[\p{L}\p{N}_])?$/u;
 /** The system's resolver reads 198.51.100 as 198.51.0.100, and 010 as 8. No top-level domain is a number. */
@@ -8,13 +9,6 @@ const NOBODYS: Record<string, string> = {
   unspecified: "is for listening on, and nobody can dial it",
   broadcast: "is a broadcast address",
   multicast: "is a multicast address",
-};
-const NEARBY: Record<string, string> = {
-  loopback: "this machine",
-  private: "the server's own network",
-  uniqueLocal: "the server's own network",
-  linkLocal: "the server's own network",
-  carrierGradeNat: "the server's own network",
 };
 
 /** Why clients cannot be told to dial this host, if they cannot. Such a mistake would show only on their machines. */
@@ -26,7 +20,9 @@ export function faultOfPublicHost(host: string): string | undefined {
 
 /** From where alone the host can be reached, if not from everywhere. */
 export function reachOf(host: string): string | undefined {
-  return NEARBY[host.toLowerCase() === "localhost" ? "loopback" : (rangeOf(host) ?? "")];
+  const range = host.toLowerCase() === "localhost" ? "loopback" : (rangeOf(host) ?? "");
+  if (range === "loopback") return "this machine";
+  return PRIVATE_RANGES.includes(range) ? "the server's own network" : undefined;
 }
 
 function rangeOf(host: string): string | undefined {

@@ -1,11 +1,9 @@
 import { describeError } from "../../shared/support/errors.ts";
 import { say } from "../failure.ts";
+import { CTRL_C, CTRL_D, CTRL_U } from "../keyboard.ts";
 
 /** A paste arrives in pieces, over SSH most of all. It is over when nothing has come for this long. */
 const QUIET_MS = 400;
-const CTRL_C = "\x03";
-const CTRL_D = "\x04";
-const CTRL_U = "\x15";
 const ERASERS = "\x7f\b";
 /** Arrow keys, and the marks that a terminal may put around a paste. */
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they start with the escape character

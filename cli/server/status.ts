@@ -1,10 +1,12 @@
 /** `plait status`, where it is run on a server. */
+
 import { existsSync } from "node:fs";
 import type { OptionValues } from "commander";
 import type { ServerRecord } from "../../remote-proxy/record/record.ts";
 import { UserError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import { printable } from "../../shared/support/printable.ts";
+import { count } from "../../shared/support/words.ts";
 import { loadLocalConfigLeniently, warnOfFaults } from "../options/lenient.ts";
 import { localConfigPath } from "../options/local.ts";
 import { loadRemoteConfig, type RemoteConfig } from "../options/remote.ts";
@@ -69,7 +71,6 @@ function reportOf(server: ServerRecord, timeMs: number) {
 }
 
 function render({ listen, workers, started, users }: ReturnType<typeof reportOf>, timeMs: number): string {
-  const count = (amount: number, noun: string) => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
   const total = (field: "tunnels" | "streams") => users.reduce((sum, user) => sum + user[field], 0);
   const age = formatAge(timeMs - Date.parse(started));
   const head = `Server up for ${age} on ${printable(listen.join(" and "))}, with ${count(workers, "worker")}\n`;

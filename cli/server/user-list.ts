@@ -1,6 +1,7 @@
 import { monthOf, type ServerRecord } from "../../remote-proxy/record/record.ts";
 import type { User } from "../../remote-proxy/users/users-text.ts";
 import { printable } from "../../shared/support/printable.ts";
+import { alignRows } from "../../shared/support/table.ts";
 import { formatSize } from "../../shared/support/units.ts";
 
 /** Of what `--json` prints. Fields may be added within a version. */
@@ -55,10 +56,8 @@ export function renderUsers(users: ListedUser[], timeMs: number): string {
     user.lastSeen === null ? "never" : `${formatAge(timeMs - Date.parse(user.lastSeen))} ago`,
     ...[user.monthBytes, user.downBytes, user.upBytes].map(formatSize),
   ];
-  const rows = [HEADINGS, ...users.map(cellsOf)];
-  const widths = HEADINGS.map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  const pad = (cell: string, i: number) => (i < WORD_COLUMNS ? cell.padEnd(widths[i]) : cell.padStart(widths[i]));
-  return rows.map((row) => `${row.map(pad).join("  ")}\n`).join("");
+  const lines = alignRows([HEADINGS, ...users.map(cellsOf)], (column) => ({ isSetRight: column >= WORD_COLUMNS }));
+  return `${lines.join("\n")}\n`;
 }
 
 function stateOf({ disabled, tunnels }: ListedUser): string {

@@ -1,7 +1,7 @@
 import type { SpeedPlan, SpeedProgress, SpeedRun, SpeedTest, Throughput } from "../../local-proxy/speed/report.ts";
-import { listOf } from "../../local-proxy/speed/summary.ts";
 import { printable } from "../../shared/support/printable.ts";
 import { formatRate, formatSize } from "../../shared/support/units.ts";
+import { listOf } from "../../shared/support/words.ts";
 
 const BOND = "bonded";
 const HEADINGS = ["DOWN", "UP", "DELAY IDLE", "DOWNLOADING", "UPLOADING"];

@@ -6,7 +6,9 @@ import {
   type RatedReport,
 } from "../../local-proxy/admin/report.ts";
 import { printable } from "../../shared/support/printable.ts";
+import { alignRows } from "../../shared/support/table.ts";
 import { formatDuration, formatRate, formatSize } from "../../shared/support/units.ts";
+import { nounFor } from "../../shared/support/words.ts";
 
 type Path = RatedReport["paths"][number];
 
@@ -90,12 +92,12 @@ function describeGain({ paths, disconnections }: RatedReport): string[] {
 }
 
 function tableOf(paths: Path[]): string[] {
-  const columns = COLUMNS.map(({ heading, cell, total, width }) => {
-    const cells = [heading, ...paths.map(cell), ...(paths.length > 1 ? [total?.(paths) ?? ""] : [])];
-    const widest = Math.max(width ?? 0, ...cells.map(({ length }) => length));
-    return cells.map((text) => (width ? text.padStart(widest) : text.padEnd(widest)));
-  });
-  return columns[0].map((_, row) => columns.map((cells) => cells[row]).join("  "));
+  const rows = [
+    COLUMNS.map(({ heading }) => heading),
+    ...paths.map((path) => COLUMNS.map(({ cell }) => cell(path))),
+    ...(paths.length > 1 ? [COLUMNS.map(({ total }) => total?.(paths) ?? "")] : []),
+  ];
+  return alignRows(rows, (column) => ({ isSetRight: "width" in COLUMNS[column], leastWidth: COLUMNS[column].width }));
 }
 
 function summed(read: (path: Path) => number, format: (value: number) => string): Pick<Column, "cell" | "total"> {
@@ -115,6 +117,7 @@ function usageOf({ usedBytes, quotaBytes }: Path): string {
   return formatSize(usedBytes) + (quotaBytes === undefined ? "" : ` of ${formatSize(quotaBytes)}`);
 }
 
-function count(amount: number, noun: string): string {
-  return `${amount.toLocaleString("en")} ${noun}${amount === 1 ? "" : "s"}`;
+/** These run into millions, so their digits are grouped. */
+function count(amount: number, singular: string): string {
+  return `${amount.toLocaleString("en")} ${nounFor(amount, singular)}`;
 }

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../../shared/support/errors.ts";
 import { printable } from "../../shared/support/printable.ts";
+import { CTRL_C, CTRL_D, CTRL_Z } from "../keyboard.ts";
 
 const WATCH_MS = 1000;
 const CLEAR_SCREEN = "\x1b[H\x1b[J";
-const [CTRL_C, CTRL_D, CTRL_Z] = ["\x03", "\x04", "\x1a"];
 
 /** Shows a report every second, until the process is ended. */
 export async function watch(report: () => Promise<string>, isJson: boolean): Promise<never> {

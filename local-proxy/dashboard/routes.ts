@@ -36,6 +36,7 @@ export function dashboardRoutes(): Record<string, Handler> {
   return {
     "GET /": own("page/index.html"),
     "GET /admin/report.js": own("../admin/report.js"),
+    "GET /shared/support/words.js": own("../../shared/support/words.js"),
     "GET /dashboard/uplot.js": uplot("uPlot.iife.min.js"),
     "GET /dashboard/uplot.css": uplot("uPlot.min.css"),
     ...Object.fromEntries(PAGE_FILES.map((name) => [`GET /dashboard/page/${name}`, own(`page/${name}`)])),

@@ -29,11 +29,11 @@ export async function openDevice(parts: DeviceParts): Promise<Pick<Door, "close"
   const services = new Services(uplink, { log, fallbackDns });
   const dns = new DnsCapture(
     {
-      resolve: (message) => router.resolve(message, (query) => services.resolve(query)),
-      resolveDirectly: (message) => router.resolveDirectly(message),
+      resolve: (query) => router.resolve(query, (asked) => services.resolve(asked)),
+      resolveDirectly: (query) => router.resolveDirectly(query),
       resolveLocally: (query, askedAt) => resolveLocally(query, askedAt, uplink.links),
     },
-    () => uplink.remotes.map(({ host }) => host),
+    () => uplink.remotes,
   );
   const packets = new PacketDoor(context, dns, services, (packet) => takeover.tun.write(packet));
   const redirects: Door[] = [];

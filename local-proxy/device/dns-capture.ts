@@ -1,15 +1,16 @@
 import type { Socket } from "node:net";
 import { domainToASCII } from "node:url";
 import { emptyAnswer, fitUdp, framed, type Query, Rcode, readQuery, Unframer } from "../../shared/net/dns-message.ts";
+import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Guard } from "../doors/guard.ts";
 import { isLocalName } from "./local-names.ts";
 
-/** Each gives the answer to a message, or undefined if there is none. */
+/** Each gives the answer to a query, or undefined if there is none. */
 export interface Resolvers {
   /** As the routing has it: at the server, unless the name is bypassed. */
-  resolve(message: Uint8Array): Promise<Buffer | undefined>;
+  resolve(query: Query): Promise<Buffer | undefined>;
   /** At a link's own resolver. */
-  resolveDirectly(message: Uint8Array): Promise<Buffer | undefined>;
+  resolveDirectly(query: Query): Promise<Buffer | undefined>;
   /** At the resolvers of the local networks alone. */
   resolveLocally(query: Query, askedAt: string): Promise<Buffer | undefined>;
 }
@@ -23,21 +24,26 @@ const TCP_IDLE_MS = 30_000;
 /** Answers what apps send to port 53 of any address. */
 export class DnsCapture {
   private queries = 0;
+  private named: { servers?: readonly Endpoint[]; names: string[] } = { names: [] };
 
-  /** `serverHosts` are looked up around the tunnel, which needs them first. */
+  /** `servers` are looked up around the tunnel, which needs them first. It gives the same array until they change. */
   constructor(
     private readonly resolvers: Resolvers,
-    private readonly serverHosts: () => readonly string[],
+    private readonly servers: () => readonly Endpoint[],
   ) {}
 
   private get serverNames(): string[] {
-    return this.serverHosts().map((host) => domainToASCII(host).replace(/\.$/, ""));
+    const servers = this.servers();
+    if (servers !== this.named.servers) {
+      this.named = { servers, names: servers.map(({ host }) => domainToASCII(host).replace(/\.$/, "")) };
+    }
+    return this.named.names;
   }
 
   /** `askedAt` is the address that the app sent it to. `message` is only lent. Undefined if it is no query. */
   async answerUdp(message: Uint8Array, askedAt: string): Promise<Buffer | undefined> {
     const query = readQuery(message);
-    return query && fitUdp(query, await this.answer(query, Buffer.from(message), askedAt));
+    return query && fitUdp(query, await this.answer(query, askedAt));
   }
 
   /** Reads no more while it answers, or while the app does not read. */
@@ -46,7 +52,7 @@ export class DnsCapture {
     const reply = async (message: Buffer) => {
       const query = readQuery(message);
       if (!query) return void socket.destroy();
-      const answer = await this.answer(query, message, askedAt);
+      const answer = await this.answer(query, askedAt);
       await new Promise((resolve) => socket.write(framed(answer), resolve));
     };
     const replyToAll = async (messages: Buffer[]) => {
@@ -62,19 +68,19 @@ export class DnsCapture {
     socket.on("end", () => replied.then(() => socket.end()));
   }
 
-  private async answer(query: Query, message: Buffer, askedAt: string): Promise<Buffer> {
+  private async answer(query: Query, askedAt: string): Promise<Buffer> {
     this.queries++;
     try {
-      const answer = this.queries > MAX_QUERIES ? undefined : await this.ask(query, message, askedAt);
+      const answer = this.queries > MAX_QUERIES ? undefined : await this.ask(query, askedAt);
       return answer ?? emptyAnswer(query, Rcode.serverFailure);
     } finally {
       this.queries--;
     }
   }
 
-  private ask(query: Query, message: Buffer, askedAt: string): Promise<Buffer | undefined> {
+  private ask(query: Query, askedAt: string): Promise<Buffer | undefined> {
     if (isLocalName(query)) return this.resolvers.resolveLocally(query, askedAt);
     const goesAround = this.serverNames.includes(query.name);
-    return goesAround ? this.resolvers.resolveDirectly(message) : this.resolvers.resolve(message);
+    return goesAround ? this.resolvers.resolveDirectly(query) : this.resolvers.resolve(query);
   }
 }

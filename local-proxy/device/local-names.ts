@@ -1,9 +1,11 @@
 /** Names that only the local networks know. They go neither to the server nor to a public resolver. */
+
 import { networkInterfaces } from "node:os";
 import ipaddr from "ipaddr.js";
 import { DnsExchange } from "../../shared/net/dns-exchange.ts";
 import { DNS_PORT, emptyAnswer, isConclusive, type Query, Rcode, rcodeOf } from "../../shared/net/dns-message.ts";
 import { wildcardFor } from "../../shared/net/wildcard.ts";
+import { PRIVATE_RANGES } from "../routing/addresses.ts";
 import { resolversOf } from "../uplink/dns/link-lookup.ts";
 import type { Link } from "../uplink/links/link.ts";
 import { TUN } from "./system/names.ts";
@@ -12,7 +14,6 @@ const ADDRESS_TYPES = [1, 28];
 const LOCAL_DOMAINS = /(^|\.)(local|lan|home\.arpa)$/;
 /** The reverse zones of private and link-local addresses (RFC 6303). */
 const LOCAL_REVERSE = /(^|\.)((10|168\.192|254\.169|(1[6-9]|2\d|3[01])\.172)\.in-addr|(d|[89ab]\.e)\.f\.ip6)\.arpa$/;
-const PRIVATE_RANGES = ["private", "uniqueLocal", "linkLocal", "carrierGradeNat"];
 const MAX_RESOLVERS = 4;
 /** How long the others have to know a name that one has denied. */
 const SECOND_OPINION_MS = 500;

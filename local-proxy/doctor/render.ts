@@ -1,5 +1,6 @@
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import { printable } from "../../shared/support/printable.ts";
+import { alignRows } from "../../shared/support/table.ts";
 import { formatDuration } from "../../shared/support/units.ts";
 import { type Examination, type LinkReport, publicAddressOf, type ServerReport, works } from "./examine.ts";
 import { findingsOf } from "./findings.ts";
@@ -27,7 +28,7 @@ function renderServer(server: ServerReport, { platform, unlisted }: Examination)
     count === 0 ? "No path works." : `${count} of ${links.length} ${count === 1 ? "paths works" : "paths work"}.`;
   const parts = [
     [`Server ${printable(formatHostPort(endpoint))}`],
-    tabulate([HEADINGS, ...links.map(rowOf)]),
+    alignRows([HEADINGS, ...links.map(rowOf)]),
     findings,
     [verdict],
   ];
@@ -50,14 +51,4 @@ function rowOf(link: LinkReport): string[] {
     best && formatDuration(best.rttMs),
     udp?.outcome === "works" ? String(udp.mtuBytes) : undefined,
   ].map((cell) => printable(cell ?? "-"));
-}
-
-function tabulate(rows: string[][]): string[] {
-  const widths = HEADINGS.map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  return rows.map((row) =>
-    row
-      .map((cell, column) => cell.padEnd(widths[column]))
-      .join("  ")
-      .trimEnd(),
-  );
 }

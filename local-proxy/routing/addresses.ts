@@ -4,6 +4,9 @@ import ipaddr from "ipaddr.js";
 
 export type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
+/** The ranges, as ipaddr.js names them, whose addresses mean another machine on each network. */
+export const PRIVATE_RANGES: readonly string[] = ["private", "uniqueLocal", "linkLocal", "carrierGradeNat"];
+
 /** Undefined for a name. An IPv4 address loses any IPv6 mapping. */
 export function addressOf(host: string): Address | undefined {
   const [bare] = host.replace(/^\[(.*)\]$/, "$1").split("%");

@@ -2,7 +2,7 @@ import { ruleMatches } from "../../shared/net/address-rules.ts";
 import { now } from "../../shared/net/clock.ts";
 import { RecentMap } from "../../shared/support/recent-map.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import { addressesIn, addressOf } from "./addresses.ts";
+import { addressesIn, addressOf, PRIVATE_RANGES } from "./addresses.ts";
 import { type BypassRule, plainName } from "./rules.ts";
 
 export const MAX_LEARNT_ADDRESSES = 16_384;
@@ -11,7 +11,7 @@ const TTL_GRACE_MS = 60_000;
 const MAX_TTL_MS = 86_400_000;
 const MAX_JUDGED_TARGETS = 4096;
 /** Through the tunnel these lead to the server and its own network. Here they would be some other machine. */
-const SERVERS_OWN = ["unspecified", "loopback", "private", "uniqueLocal", "linkLocal", "carrierGradeNat"];
+const SERVERS_OWN = ["unspecified", "loopback", ...PRIVATE_RANGES];
 
 /** What the rules say of a target, whatever DNS has said since. */
 interface Judgement {

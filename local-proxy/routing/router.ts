@@ -1,4 +1,4 @@
-import { DNS_PORT, emptyAnswer, type Query, Rcode, readQuery } from "../../shared/net/dns-message.ts";
+import { DNS_PORT, emptyAnswer, type Query, Rcode } from "../../shared/net/dns-message.ts";
 import type { Logger } from "../../shared/support/log.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
@@ -106,29 +106,22 @@ export class Router {
     this.reviewListeners.add(listener);
   }
 
-  /** Answers a DNS query by the way that its name's traffic will take. Undefined if the message is not a query. */
-  async resolve(
-    message: Uint8Array,
-    viaTunnel: (query: Buffer) => Promise<Buffer | undefined>,
-  ): Promise<Buffer | undefined> {
-    const query = readQuery(message);
-    if (!query) return undefined;
-    const ask = (): Promise<Buffer | undefined> => viaTunnel(Buffer.from(message));
+  /** Answers a DNS query by the way that its name's traffic will take. */
+  async resolve(query: Query, viaTunnel: (query: Query) => Promise<Buffer | undefined>): Promise<Buffer | undefined> {
     const isBypassed = this.bypass.coversName(query.name);
     // A captured connection always seems to succeed, so an app that tried such an address would not turn to IPv4.
     if (isBypassed && query.type === AAAA && !this.ways.links.hasIpv6) return emptyAnswer(query, Rcode.none);
     // The tunnel may go down while it is asked, and a link may have no name server that we know of.
     const answer =
       isBypassed || this.isDown
-        ? ((await this.ways.names.resolve(query)) ?? (this.isDown ? undefined : await ask()))
-        : ((await ask()) ?? (this.isDown ? await this.ways.names.resolve(query) : undefined));
+        ? ((await this.ways.names.resolve(query)) ?? (this.isDown ? undefined : await viaTunnel(query)))
+        : ((await viaTunnel(query)) ?? (this.isDown ? await this.ways.names.resolve(query) : undefined));
     return this.pass(query, answer);
   }
 
   /** The same, always at a link's own name server. */
-  async resolveDirectly(message: Uint8Array): Promise<Buffer | undefined> {
-    const query = readQuery(message);
-    return query && this.pass(query, await this.ways.names.resolve(query));
+  async resolveDirectly(query: Query): Promise<Buffer | undefined> {
+    return this.pass(query, await this.ways.names.resolve(query));
   }
 
   status(): RoutingStatus {

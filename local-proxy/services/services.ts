@@ -58,9 +58,8 @@ export class Services {
   }
 
   /** Gives the answer of the server's resolver, or undefined if there is none. */
-  async resolve(message: Buffer): Promise<Buffer | undefined> {
-    const query = readQuery(message);
-    if (!query || this.queries >= MAX_QUERIES) return undefined;
+  async resolve(query: Query): Promise<Buffer | undefined> {
+    if (this.queries >= MAX_QUERIES) return undefined;
     this.queries++;
     if (now() >= this.askAbilitiesAt) void this.askAbilities();
     // With no tunnel yet, the query waits for one. A server that turns out to be old refuses the target.

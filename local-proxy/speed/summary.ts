@@ -1,5 +1,7 @@
 /** The one sentence that answers "is it helping?". */
+
 import { formatRate } from "../../shared/support/units.ts";
+import { listOf } from "../../shared/support/words.ts";
 import type { LeftOut, SpeedRun, Throughput } from "./report.ts";
 
 /** Two runs over the same link differ by nearly this much. */
@@ -68,8 +70,4 @@ function headline(both: readonly Comparison[]): string {
 
 function rateOf({ bytesPerSecond, atLeast }: Throughput): string {
   return `${formatRate(bytesPerSecond)}${atLeast ? " or more" : ""}`;
-}
-
-export function listOf(items: readonly string[]): string {
-  return items.length > 1 ? `${items.slice(0, -1).join(", ")} and ${items.at(-1)}` : items.join("");
 }

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { parseKey } from "../../shared/crypto/keys.ts";
 import { hasIpv6 } from "../remote-proxy/support.ts";
-import { dataIn, queryFor, startNameServer } from "../services/name-server.ts";
+import { dataIn, parsedQueryFor, startNameServer } from "../services/name-server.ts";
 import { startClient } from "../services/support.ts";
 import { openUdp } from "../support/origins.ts";
 import { freePort, startRemote, until } from "../support/processes.ts";
@@ -19,7 +19,7 @@ describe.each(RELEASES)("with the remote proxy of $name", ({ plait }) => {
     const nameServer = await startNameServer(() => [{ data: "192.0.2.1" }]);
     const { services, lines } = await start([{ host: "127.0.0.1", port: await freePort() }, nameServer]);
     for (const name of ["a.example", "b.example"])
-      expect(dataIn(await services.resolve(queryFor(name)))).toEqual(["192.0.2.1"]);
+      expect(dataIn(await services.resolve(parsedQueryFor(name)))).toEqual(["192.0.2.1"]);
     expect(nameServer.asked.map(({ carrier }) => carrier)).toEqual(["tcp", "tcp"]);
     expect(lines.filter((line) => /upgrading.*DNS/.test(line))).toEqual([
       expect.stringContaining(`:${nameServer.port}`),

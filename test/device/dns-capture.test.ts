@@ -3,13 +3,15 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import dns from "dns-packet";
 import { expect, test } from "vitest";
 import { DnsCapture } from "../../local-proxy/device/dns-capture.ts";
+import { emptyAnswer, Rcode } from "../../shared/net/dns-message.ts";
+import { queryFor } from "../services/name-server.ts";
 import { until } from "../support/processes.ts";
 
 test("an app that sends many queries over TCP and reads nothing has few answers held, and gets all when it reads", async () => {
   let asked = 0;
-  const resolve = async (message) => {
+  const resolve = async (query) => {
     asked++;
-    return message;
+    return emptyAnswer(query, Rcode.none);
   };
   let startReading: () => void;
   const reading = new Promise<void>((resolve) => (startReading = resolve));
@@ -27,4 +29,19 @@ test("an app that sends many queries over TCP and reads nothing has few answers 
   startReading();
   await until(() => ids.length === sent.length);
   expect([asked, ids]).toEqual([sent.length, sent]);
+});
+
+test("a server's name is looked up around the tunnel, for as long as it is a server's", async () => {
+  const ways = [];
+  const resolvers = {
+    resolve: async ({ name }) => void ways.push(`${name} by the tunnel`),
+    resolveDirectly: async ({ name }) => void ways.push(`${name} around it`),
+  };
+  let servers = [];
+  const capture = new DnsCapture(resolvers, () => servers);
+  for (const host of ["A.test.", "b.test"]) {
+    servers = [{ host, port: 7443 }];
+    for (const name of ["a.test", "b.test"]) await capture.answerUdp(queryFor(name), "192.0.2.1");
+  }
+  expect(ways).toEqual(["a.test around it", "b.test by the tunnel", "a.test by the tunnel", "b.test around it"]);
 });

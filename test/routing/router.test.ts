@@ -10,10 +10,11 @@ import { SocketBudget } from "../../local-proxy/doors/socket-budget.ts";
 import { Router } from "../../local-proxy/routing/router.ts";
 import { parseBypassRule } from "../../local-proxy/routing/rules.ts";
 import { parsePathSpec } from "../../local-proxy/uplink/links/path-spec.ts";
+import { writeQuery } from "../../shared/net/dns-message.ts";
 import { ThrottledLog } from "../../shared/support/log.ts";
 import { startMiddlebox } from "../compat/middlebox.ts";
 import { startServer } from "../remote-proxy/support.ts";
-import { dataIn, queryFor, startNameServer } from "../services/name-server.ts";
+import { dataIn, parsedQueryFor, startNameServer } from "../services/name-server.ts";
 import { startClient } from "../services/support.ts";
 import {
   dial,
@@ -226,7 +227,7 @@ test("with --when-down direct, a waiting open goes direct, plait says so, and it
   expect(router.status()).toMatchObject({ whenDown: "direct", direct: true });
   expect(lines.filter((line) => /warn.*NO TUNNEL.*DIRECT/.test(line))).toHaveLength(1);
   expect(router.isDirect({ host: "10.0.0.5", port: 22 })).toBe(false);
-  expect(dataIn(await router.resolve(queryFor("site.example"), () => expect.unreachable()))).toEqual([SITE]);
+  expect(dataIn(await router.resolve(parsedQueryFor("site.example"), () => expect.unreachable()))).toEqual([SITE]);
 
   box.drops = () => false;
   await until(() => !router.status().direct);
@@ -247,17 +248,23 @@ test("by default nothing else goes around a tunnel that is down", async () => {
   const { router, box, sourceSeenBy, nameServer } = await start(["bank.example"], { downAfterMs: 1 });
   box.drops = () => true;
   await expect(sourceSeenBy("site.example")).rejects.toThrow("Failure");
-  expect(dns.decode(await router.resolve(queryFor("site.example"), async () => undefined)).rcode).toBe("SERVFAIL");
+  expect(dns.decode(await router.resolve(parsedQueryFor("site.example"), async () => undefined)).rcode).toBe(
+    "SERVFAIL",
+  );
   expect(nameServer.asked).toEqual([]);
 });
 
 test("an address that DNS gave for a bypassed name goes direct", async () => {
   const { router, sourceSeenBy } = await start(["bank.example"]);
   const viaTunnel = async (query) =>
-    dns.encode({ ...dns.decode(query), type: "response", answers: [{ name: "other.example", type: "A", data: SITE }] });
-  expect(dataIn(await router.resolve(queryFor("other.example"), viaTunnel))).toEqual([SITE]);
+    dns.encode({
+      ...dns.decode(writeQuery(query)),
+      type: "response",
+      answers: [{ name: "other.example", type: "A", data: SITE }],
+    });
+  expect(dataIn(await router.resolve(parsedQueryFor("other.example"), viaTunnel))).toEqual([SITE]);
   expect(await sourceSeenBy(SITE)).toBe(SERVER);
-  expect(dataIn(await router.resolve(queryFor("WWW.Bank.example"), () => expect.unreachable()))).toEqual([SITE]);
+  expect(dataIn(await router.resolve(parsedQueryFor("WWW.Bank.example"), () => expect.unreachable()))).toEqual([SITE]);
   expect(await sourceSeenBy(SITE)).toBe(WIFI);
 });
 

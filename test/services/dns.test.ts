@@ -4,7 +4,7 @@ import { framed } from "../../shared/net/dns-message.ts";
 import { serviceTarget } from "../../shared/wire/services.ts";
 import { openStream, startServer } from "../remote-proxy/support.ts";
 import { freePort, until } from "../support/processes.ts";
-import { dataIn, queryFor, startNameServer } from "./name-server.ts";
+import { dataIn, parsedQueryFor, queryFor, startNameServer } from "./name-server.ts";
 import { startClient } from "./support.ts";
 
 const ADDRESS = [{ type: "A", data: "192.0.2.1" }];
@@ -14,21 +14,23 @@ async function start(recordsFor = () => ADDRESS, options = {}) {
   const nameServer = await startNameServer(recordsFor);
   const server = await startServer({ nameServers: [nameServer], allowPrivate: false, ...options });
   const { services } = startClient(server.port, server.ann);
-  const rcodeOf = async (...query) => dns.decode(await services.resolve(queryFor(...query))).rcode;
+  const rcodeOf = async (...query) => dns.decode(await services.resolve(parsedQueryFor(...query))).rcode;
   return { nameServer, server, services, rcodeOf };
 }
 
 test("the server's resolver answers any type, at an address that the client may not dial", async () => {
   const data = Buffer.from("00010000010003026832", "hex");
   const { services, server, nameServer } = await start(() => [{ data }]);
-  const answer = dns.decode(await services.resolve(queryFor("WwW.example.com", "UNKNOWN_65")));
+  const answer = dns.decode(await services.resolve(parsedQueryFor("WwW.example.com", "UNKNOWN_65")));
   expect(answer).toMatchObject({ id: 77, questions: [{ name: "WwW.example.com" }], answers: [{ data }] });
   expect(await (await server.connect()).open(nameServer)).toBe("not-allowed");
 });
 
 test.each([0, 500_000])("an answer of 50 kB arrives whole, with a user's limit of %i bytes a second", async (rate) => {
   const { services, nameServer } = await start(() => LONG, { limits: { userBytesPerSecond: rate } });
-  expect(dataIn(await services.resolve(queryFor("long.example.com", "TXT")))).toEqual(LONG.map(({ data }) => data));
+  expect(dataIn(await services.resolve(parsedQueryFor("long.example.com", "TXT")))).toEqual(
+    LONG.map(({ data }) => data),
+  );
   expect(nameServer.asked.at(-1).carrier).toBe("tcp");
 });
 
@@ -36,7 +38,9 @@ test("queries take no association, and give back their streams and descriptors",
   const limits = { userAssociations: 0, userStreams: 22, userLookups: 20, descriptors: 28 };
   const { services } = await start(undefined, { limits });
   for (let round = 0; round < 15; round++) {
-    const answers = await Promise.all(Array.from({ length: 20 }, () => services.resolve(queryFor("example.com"))));
+    const answers = await Promise.all(
+      Array.from({ length: 20 }, () => services.resolve(parsedQueryFor("example.com"))),
+    );
     expect(answers.map(dataIn)).toEqual(Array(20).fill(["192.0.2.1"]));
   }
 });
@@ -72,7 +76,7 @@ test("a name server that is closed, mute or failing gives way to the next", asyn
     await startNameServer(() => ADDRESS),
   ];
   const { services } = await start(undefined, { nameServers });
-  expect(dataIn(await services.resolve(queryFor("example.com")))).toEqual(["192.0.2.1"]);
+  expect(dataIn(await services.resolve(parsedQueryFor("example.com")))).toEqual(["192.0.2.1"]);
 });
 
 test("the server's private names are withheld, unless its private network is open", async () => {

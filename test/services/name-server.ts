@@ -4,11 +4,12 @@ import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { createServer } from "node:net";
 import dns from "dns-packet";
-import { framed, Unframer } from "../../shared/net/dns-message.ts";
+import { framed, readQuery, Unframer } from "../../shared/net/dns-message.ts";
 import { atEnd, freePort } from "../support/processes.ts";
 
 export const queryFor = (name: string, type = "A", more = {}) =>
   dns.encode({ id: 77, flags: dns.RECURSION_DESIRED, questions: [{ name, type }], ...more });
+export const parsedQueryFor = (...query: Parameters<typeof queryFor>) => readQuery(queryFor(...query));
 
 export const answerWith = (query: Buffer, answers, flags = 0) =>
   dns.encode({ ...dns.decode(query), type: "response", flags, answers });

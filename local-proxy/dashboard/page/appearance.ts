@@ -15,7 +15,6 @@ export const bitRate = (bitsPerSecond: number): string => scaled(bitsPerSecond, 
 export const milliseconds = (ms: number): string => `${digits.format(ms)} ms`;
 export const percent = (fraction: number): string => `${Number((fraction * 100).toFixed(1))}%`;
 export const clockTime = (unixMs: number): string => new Date(unixMs).toTimeString().slice(0, 8);
-export const count = (amount: number, noun: string): string => `${amount} ${noun}${amount === 1 ? "" : "s"}`;
 
 export function duration(ms: number): string {
   if (ms < 120_000) return `${Math.round(ms / 1000)} s`;

@@ -1,6 +1,8 @@
 /** What bonding gave: the outages that it rode through, and the data on each link. */
+
+import { count } from "../../../shared/support/words.ts";
 import type { PathReport, Report } from "../../admin/report.ts";
-import { colourOf, count, duration, size, swatch } from "./appearance.ts";
+import { colourOf, duration, size, swatch } from "./appearance.ts";
 import { find, make, setChildren, setText, showText } from "./dom.ts";
 
 const bytesOf = ({ sentBytes, receivedBytes }: PathReport) => sentBytes + receivedBytes;

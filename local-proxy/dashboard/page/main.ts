@@ -1,3 +1,4 @@
+import { count } from "../../../shared/support/words.ts";
 import {
   DIRECT_WARNING,
   describeMode,
@@ -6,7 +7,7 @@ import {
   type Report,
   withRates,
 } from "../../admin/report.ts";
-import { clockTime, count, inOrderSeen, rate, size, toneOf } from "./appearance.ts";
+import { clockTime, inOrderSeen, rate, size, toneOf } from "./appearance.ts";
 import { startCharts } from "./charts.ts";
 import { mayChange, poll, read, sendChange } from "./client.ts";
 import { find, make, setChildren, setText, showChoice, showText } from "./dom.ts";

@@ -1,4 +1,5 @@
 /** The speed test: what it would cost, how far it has come, and what it found. */
+import { listOf } from "../../../shared/support/words.ts";
 import type { SpeedPlan, SpeedReport, SpeedRun, SpeedTest, Throughput } from "../../speed/report.ts";
 import { duration, megabits, rate, size, swatch } from "./appearance.ts";
 import { mayChange, poll, read, sendChange } from "./client.ts";
@@ -68,7 +69,7 @@ function tickFor(name: string): HTMLElement {
 
 function describePlan({ links, maxBytes, aboutSeconds, problem }: SpeedPlan): string {
   if (problem) return `Cannot test now: ${problem}`;
-  const what = links.length > 1 ? `${new Intl.ListFormat("en-GB").format(links)} alone, then bonded` : links[0];
+  const what = links.length > 1 ? `${listOf(links)} alone, then bonded` : links[0];
   return `Measures ${what}. Uses up to ${size(maxBytes)}, in about ${duration(aboutSeconds * 1000)}.`;
 }
 

@@ -1,3 +1,4 @@
+import { RecentMap } from "../../../shared/support/recent-map.ts";
 import { type IpPacket, maxPayloadBytes } from "./ip.ts";
 
 /** Each holds 64 KiB. The oldest makes way for a new one. */
@@ -19,7 +20,7 @@ interface Unfinished {
 /** Puts fragments together. Any overlap discards the datagram, as RFC 5722 has it. */
 export class Reassembly {
   /** Oldest first. */
-  private readonly unfinished = new Map<string, Unfinished>();
+  private readonly unfinished = new RecentMap<string, Unfinished>(MAX_UNFINISHED);
 
   get size(): number {
     return this.unfinished.size;
@@ -49,8 +50,6 @@ export class Reassembly {
   }
 
   private begin(key: string, now: number, maxBytes: number): Unfinished {
-    const [oldest] = this.unfinished.keys();
-    if (this.size >= MAX_UNFINISHED) this.unfinished.delete(oldest);
     const whole: Unfinished = { startedAt: now, bytes: Buffer.allocUnsafeSlow(maxBytes), pieces: [], heldBytes: 0 };
     this.unfinished.set(key, whole);
     return whole;

@@ -1,4 +1,5 @@
 /** The pick in words, which every form of the report leads with. */
+import { listOf } from "../../../shared/support/words.ts";
 import { DEFAULT_SETTINGS, type Settings } from "../../../shared/wire/settings.ts";
 import { bondingGain, type Choice, type Difference, MARGIN, MIN_RUNS, rowNamed, type Verdict } from "../pick.ts";
 import { isDefault } from "../plan.ts";
@@ -22,8 +23,6 @@ const RULE =
   `${100 * MARGIN.share}% in one workload (a time also by ${MARGIN.ms} ms; a call by ${MARGIN.points} point), is that ` +
   `much worse in none, and never uses over ${100 * MARGIN.dataShare}% more data. Of several, take the best on average.`;
 
-const AND = new Intl.ListFormat("en-GB");
-
 export function adviceOf({ tables }: Comparison, choice: Choice | undefined): Advice {
   if (!choice) {
     const reasons = ["No scheduler finished every run. The tables say what failed."];
@@ -37,7 +36,7 @@ export function adviceOf({ tables }: Comparison, choice: Choice | undefined): Ad
   return {
     headline: isDefault(choice)
       ? `Keep the default, ${USUAL}`
-      : `Use ${scheduler}${own.length > 0 ? ` with ${AND.format(own)}` : ""}`,
+      : `Use ${scheduler}${own.length > 0 ? ` with ${listOf(own)}` : ""}`,
     reasons: [
       ...reasonsOf(choice, nameOf),
       ...(conditions ? [`The default too ran with ${conditions} here, unlike a plain "plait local".`] : []),
@@ -59,7 +58,7 @@ function reasonsOf({ basis, wins, passedOver }: Choice, nameOf: (table: Standing
     if (column === GOODPUT && column !== columns[0]) return `has ${formatGap(gap)} less goodput in ${nameOf(table)}`;
     return `is ${formatGap(gap, ranksPercent)} ${way} in ${nameOf(table)}`;
   };
-  const gains = (differences: Difference[]): string => AND.format(differences.map((win) => describe(win, "better")));
+  const gains = (differences: Difference[]): string => listOf(differences.map((win) => describe(win, "better")));
   if (basis === "better")
     return [`Against the default, ${USUAL}, it ${gains(wins)}, and gives up little or nothing elsewhere.`];
   if (basis === "default-failed")

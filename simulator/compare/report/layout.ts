@@ -1,4 +1,5 @@
 /** Prose and tables for a terminal, which may be a phone's. */
+import { alignRows } from "../../../shared/support/table.ts";
 
 export interface TextColumn {
   title: string;
@@ -37,15 +38,8 @@ function widest(texts: readonly string[]): number {
 function align(columns: readonly TextColumn[], titleLines: (column: TextColumn) => string[]): string[] {
   const stacks = columns.map((column) => [...titleLines(column), ...column.cells]);
   const height = Math.max(...stacks.map(({ length }) => length));
-  const padded = stacks.map((stack, index) =>
-    [...new Array<string>(height - stack.length).fill(""), ...stack].map((cell) =>
-      index === 0 ? cell.padEnd(widest(stack)) : cell.padStart(widest(stack)),
-    ),
+  const rows = Array.from({ length: height }, (_, row) =>
+    stacks.map((stack) => stack[row - height + stack.length] ?? ""),
   );
-  return padded[0].map((_, row) =>
-    padded
-      .map((stack) => stack[row])
-      .join("  ")
-      .trimEnd(),
-  );
+  return alignRows(rows, (column) => ({ isSetRight: column > 0 }));
 }

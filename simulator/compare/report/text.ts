@@ -1,3 +1,4 @@
+import { alignRows } from "../../../shared/support/table.ts";
 import type { Scenario } from "../../scenario.ts";
 import { describeLinks, describeSettings, describeWorkload } from "../describe.ts";
 import { choose } from "../pick.ts";
@@ -39,8 +40,7 @@ export function formatText(comparison: Comparison, width = Infinity): string {
 }
 
 export function formatCatalogue(scenarios: readonly Scenario[]): string {
-  const width = Math.max(...scenarios.map(({ name }) => name.length));
-  return scenarios.map(({ name, description }) => `${name.padEnd(width)}  ${description}`).join("\n");
+  return alignRows(scenarios.map(({ name, description }) => [name, description])).join("\n");
 }
 
 /** Commands are not wrapped, so that they can be copied. */
