@@ -12,7 +12,8 @@ import { SocketBudget } from "./doors/socket-budget.ts";
 import { Router, type RoutingOptions } from "./routing/router.ts";
 import { SpeedTester } from "./speed/tester.ts";
 import { isLoopback } from "./uplink/links/addresses.ts";
-import { Uplink, type UplinkOptions } from "./uplink/uplink.ts";
+import type { UplinkOptions } from "./uplink/options.ts";
+import { Uplink } from "./uplink/uplink.ts";
 
 export interface LocalProxyOptions {
   log: Logger;

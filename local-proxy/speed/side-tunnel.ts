@@ -10,7 +10,8 @@ import type { Answer } from "../uplink/connect/handshake-attempt.ts";
 import { ServerName } from "../uplink/dns/server-name.ts";
 import type { Link } from "../uplink/links/link.ts";
 import { LiveTunnel } from "../uplink/paths/live-tunnel.ts";
-import type { TunnelTerms, Uplink } from "../uplink/uplink.ts";
+import type { TunnelTerms } from "../uplink/tunnel-keeper.ts";
+import type { Uplink } from "../uplink/uplink.ts";
 import { BorrowedLink } from "./borrowed-link.ts";
 
 /** How long a link may say nothing before it is taken for dead. */
