@@ -4,7 +4,8 @@
  *
  * Departures:
  * - A packet is drawn among the paths whose window has room, so a full favourite does not idle the others. Then the
- *   split is not always p, so eq. 4.1 divides by the split that was really used.
+ *   split is not always p, nor does the transport always heed it, as with datagrams. So eq. 4.1 divides by the split that
+ *   the feedback shows.
  * - Each packet's feedback is charged by itself, where eq. 4.6 averages what came since the last step. An average
  *   charges a busy path once for many packets, which locks in whichever path is ahead.
  * - Epochs stop doubling at some point. A tunnel lasts for days, and would otherwise cease to adapt.
@@ -38,7 +39,7 @@ class Arm {
 
   constructor(
     readonly path: PathView,
-    /** The share of recent packets that it stood to get. */
+    /** The share of recent packets that it carried. */
     public split: number,
   ) {}
 }
@@ -104,10 +105,13 @@ export class Msab implements Scheduler {
   /** Lines 11 and 12. */
   private charge({ path, sentAt }: Outcome, rttMs: number, lostPackets: number): void {
     const arm = this.arms[this.paths.indexOf(path)];
-    if (!arm || sentAt < this.epochStartedAt) return;
+    if (!arm) return;
+    const split = Math.max(LEAST_SPLIT, arm.split);
+    for (const each of this.arms) each.split += ((each === arm ? 1 : 0) - each.split) / SPLIT_MEMORY_PACKETS;
+    if (sentAt < this.epochStartedAt) return;
     const used = path.inflightBytes / path.windowBytes;
     const cost = Math.min(1, rttMs / 1000 + LOSS_WEIGHT * lostPackets + USE_WEIGHT * used);
-    arm.totalCost += (this.stepSize * cost) / Math.max(LEAST_SPLIT, arm.split);
+    arm.totalCost += (this.stepSize * cost) / split;
     this.weightsAreStale = true;
   }
 
@@ -130,7 +134,6 @@ export class Msab implements Scheduler {
     let drawn = this.arms[0];
     for (const arm of this.arms) {
       const chance = arm.path.hasWindow ? arm.weight / total : 0;
-      arm.split += (chance - arm.split) / SPLIT_MEMORY_PACKETS;
       if (chance > 0 && left >= 0) drawn = arm;
       left -= chance;
     }

@@ -29,7 +29,19 @@ test("feedback adds η × cost / p to a path's total, and the split follows eq. 
   expect(probability(msab, 0)).toBeCloseTo(1 / (1 + Math.exp(0.124883)), 6);
   msab.onAcked(outcome(paths[0], { sentAt: 1, now: 101 }));
   msab.onLost(outcome(paths[1], { sentAt: 1, now: 101 }));
-  expect(probability(msab, 0)).toBeCloseTo(1 / (1 + Math.exp(0.249766 - 0.099907)), 6);
+  // Each packet moves p by 1/256 of the way to its path: the second is charged at 0.501953, the loss at 0.496101.
+  expect(probability(msab, 0)).toBeCloseTo(1 / (1 + Math.exp(0.124883 + 0.124397 - 0.100692)), 6);
+});
+
+test("a path is not charged more for packets that the transport moved to it", () => {
+  const { msab, paths } = started(2 ** 14);
+  // Whatever it draws, nine packets in ten take the first path, which is the quicker.
+  for (let step = 0; step < 5000; step++) {
+    msab.choose(question(paths, { now: 20_000 }));
+    const [id, rttMs] = step % 10 === 0 ? [1, 60] : [0, 20];
+    msab.onAcked(outcome(paths[id], { sentAt: 20_000, now: 20_000 + rttMs }));
+  }
+  expect(probability(msab, 0)).toBeGreaterThan(0.6);
 });
 
 test("a cost is never more than 1", () => {
