@@ -48,7 +48,7 @@ function lead(champion: string, all: readonly Standing[]): string {
 
 const PAPERS: Record<string, Paper> = {
   "s-edpf": { runs: 3, cell: delayAndGoodput },
-  peekaboo: { runs: 3, drawnRuns: 15, cell: downloadTime, champion: "peekaboo" },
+  peekaboo: { runs: 3, drawnRuns: 15, cell: downloadTime, champion: "peekaboo-paper" },
   olaps: { runs: 1, drawnRuns: 6, drawnDuration: "40s", cell: gainOverRedundant },
   msab: { runs: 10, cell: downloadTime, champion: "msab" },
 };

@@ -1,4 +1,4 @@
-import type { PathView } from "./scheduler.ts";
+import type { PathView, SchedulingState } from "./scheduler.ts";
 
 /** The path with the lowest smoothed RTT. `paths` must not be empty. */
 export function fastest(paths: readonly PathView[]): PathView {
@@ -20,6 +20,11 @@ export function fastestWithWindow(paths: readonly PathView[]): PathView {
 /** The papers have no pacer, so what they call in flight includes what still waits for ours. */
 export function committedBytes(path: PathView): number {
   return path.inflightBytes + path.queuedBytes;
+}
+
+/** What flow control still allows the stream whose turn it is, or the tunnel if there is none. */
+export function roomBytes({ activeStreams, sendWindowBytes, streamSendWindowBytes }: SchedulingState): number {
+  return activeStreams > 0 ? Math.min(sendWindowBytes, streamSendWindowBytes) : sendWindowBytes;
 }
 
 /** Whether two lists hold the same paths in the same order. */

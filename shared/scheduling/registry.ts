@@ -21,11 +21,14 @@ const SCHEDULERS = new Map<string, (context: SchedulerContext) => Scheduler>([
   ["blest", () => new Blest()],
   ["ecf", () => new Ecf()],
   ["redundant", () => new Redundant()],
-  ["peekaboo", ({ random }) => new Peekaboo(random)],
-  ["olaps", () => new Olaps((arms) => new Ucb1(arms))],
-  ["olaps-exp3", ({ random }) => new Olaps((arms) => new Exp3(arms, random))],
+  ["peekaboo", ({ random }) => new Peekaboo(random, "safe")],
+  ["olaps", () => new Olaps((arms) => new Ucb1(arms), "safe")],
+  ["olaps-exp3", ({ random }) => new Olaps((arms) => new Exp3(arms, random), "safe")],
   ["msab", ({ random }) => new Msab(random)],
   ["falcon", (context) => new Falcon(context)],
+  ["peekaboo-paper", ({ random }) => new Peekaboo(random, "paper")],
+  ["olaps-paper", () => new Olaps((arms) => new Ucb1(arms), "paper")],
+  ["olaps-exp3-paper", ({ random }) => new Olaps((arms) => new Exp3(arms, random), "paper")],
 ]);
 
 export const SCHEDULER_NAMES: readonly string[] = [...SCHEDULERS.keys()];

@@ -82,6 +82,9 @@ export interface Learnt {
   arm?: string;
 }
 
+/** A learner as its paper has it, or with the departures that keep it from costing a user much. */
+export type Form = "paper" | "safe";
+
 export interface Scheduler {
   /** A path without `hasWindow` may be chosen: the symbol then queues for it. */
   choose(state: SchedulingState): Choice;

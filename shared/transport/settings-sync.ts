@@ -58,9 +58,11 @@ export class SettingsSync {
   sendIfDue(): void {
     if (!this.announcementDue) return;
     this.announcementDue = false;
-    // The first release would close the tunnel at the name of a controller that it lacks.
-    const lacks = this.settings.congestion === "forecast" && !hasFeature(this.options.peerFeatures, Feature.calls);
-    const settings = lacks ? { ...this.settings, congestion: "bbr" } : this.settings;
+    // The first release would close the tunnel at a name that it lacks. Its learners are the papers' forms.
+    const settings = { ...this.settings };
+    const { peerFeatures } = this.options;
+    if (settings.congestion === "forecast" && !hasFeature(peerFeatures, Feature.calls)) settings.congestion = "bbr";
+    if (!hasFeature(peerFeatures, Feature.paperForms)) settings.scheduler = settings.scheduler.replace(/-paper$/, "");
     const paths = this.parts.paths.describe();
     const heedsOverflow = hasFeature(this.options.peerFeatures, Feature.overflow);
     const announcement = { revision: ++this.revision, settings, paths: heedsOverflow ? paths : paths.map(asBackup) };

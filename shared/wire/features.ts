@@ -17,6 +17,8 @@ export const Feature = {
   overflow: 0x8,
   /** The remote proxy serves the speed test. */
   speed: 0x10,
+  /** Has the schedulers named `NAME-paper`. */
+  paperForms: 0x20,
 } as const satisfies Record<string, Features>;
 
 export const NO_FEATURES: Features = 0;

@@ -11,7 +11,7 @@ const CHANGING_FOR_MS = 20_000;
 const SETUP = {
   settings: { congestion: "olia", fec: "off", protect: "off" },
   workload: { kind: "fetch", bytes: 5_000_000, count: 1 },
-  schedulers: ["round-robin", "min-rtt", "ecf", "peekaboo", "msab"],
+  schedulers: ["round-robin", "min-rtt", "ecf", "peekaboo-paper", "msab"],
 } satisfies Partial<Scenario>;
 
 interface LinkRanges {

@@ -4,7 +4,7 @@ import type { Scenario } from "../scenario.ts";
 import { sampled, uniform } from "./sampling.ts";
 
 const KIB = 1024;
-const SCHEDULERS = ["redundant", "round-robin", "min-rtt", "olaps", "olaps-exp3"];
+const SCHEDULERS = ["redundant", "round-robin", "min-rtt", "olaps-paper", "olaps-exp3-paper"];
 const SETTINGS = { congestion: "bbr", fec: "off", protect: "off" } as const;
 
 function factorSpace(size: string, mostBufferBytes: number): Scenario {

@@ -8,7 +8,7 @@ const SETUP = {
   settings: { congestion: "olia", fec: "off", protect: "off" },
   // The first downloads cover the 4 MB of a learning round.
   workload: { kind: "fetch", bytes: 2_000_000, warmUpCount: 3, count: 7 },
-  schedulers: ["round-robin", "min-rtt", "blest", "ecf", "peekaboo"],
+  schedulers: ["round-robin", "min-rtt", "blest", "ecf", "peekaboo-paper"],
 } satisfies Partial<Scenario>;
 
 const DYNAMICITY = {

@@ -1,5 +1,6 @@
 /** Each end of each release, with the other end of this checkout. */
 import { beforeAll, describe, expect, test } from "vitest";
+import { SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { patternStream, sha256, socksConnect, startTcpOrigin } from "../support/origins.ts";
 import { plaitOutput, startLocal, startRemote, until } from "../support/processes.ts";
 import { expectDatagramThrough, expectEchoThrough, testTraffic } from "../support/traffic.ts";
@@ -129,3 +130,18 @@ describe.each(PAIRS)("the local proxy of $client.name, with the remote proxy of 
     await remote.stop();
   });
 });
+
+test.each(RELEASES)(
+  "the remote proxy of $name keeps the tunnel up under each scheduler that it lacks",
+  async (release) => {
+    const released = (await release.load("shared/scheduling/registry.js")).SCHEDULER_NAMES;
+    const lacking = SCHEDULER_NAMES.filter((name) => !released.includes(name));
+    expect(lacking).toContain("peekaboo-paper");
+    const local = await startLocal(await startRemote({ plait: release.plait }));
+    for (const name of lacking) {
+      await plaitOutput(["set", "scheduler", name, "--admin", local.admin], { home: local.home });
+      await expectEchoThrough(local.port);
+    }
+    expect(await local.metric("plait_tunnels_opened_total")).toBe(1);
+  },
+);

@@ -3,7 +3,9 @@ import { describe, expect, test } from "vitest";
 import { CONGESTION_NAMES } from "../../shared/congestion/registry.ts";
 import { createScheduler, SCHEDULER_NAMES } from "../../shared/scheduling/registry.ts";
 import { only, WAIT } from "../../shared/scheduling/scheduler.ts";
+import { NO_FEATURES, OUR_FEATURES } from "../../shared/wire/features.ts";
 import { simulate } from "../../simulator/simulate.ts";
+import { figure } from "./fakes.ts";
 
 const NEAR = { rateMbps: 4, delayMs: 10, jitterMs: 1, loss: 0.01 };
 const FAR = { rateMbps: 4, delayMs: 40, jitterMs: 3, loss: 0.01 };
@@ -39,15 +41,17 @@ function longestGapMs({ goodputMbps }) {
   return 100 * Math.max(...gaps.map((gap) => gap.length));
 }
 
-describe.each(SCHEDULER_NAMES)("%s", (name) => {
-  function run(network, options = {}, bytes = undefined) {
-    const result = download(network, { scheduler: watched(name), ...options }, bytes);
-    for (const { learnt } of [result.sender, result.receiver]) {
-      expect(learnt.filter(({ value }) => !Number.isFinite(value))).toEqual([]);
-      expect(learnt.length).toBeLessThanOrEqual(MOST_FIGURES);
-    }
-    return result;
+function watchedDownload(name, network, options, bytes) {
+  const result = download(network, { scheduler: watched(name), ...options }, bytes);
+  for (const { learnt } of [result.sender, result.receiver]) {
+    expect(learnt.filter(({ value }) => !Number.isFinite(value))).toEqual([]);
+    expect(learnt.length).toBeLessThanOrEqual(MOST_FIGURES);
   }
+  return result;
+}
+
+describe.each(SCHEDULER_NAMES)("%s", (name) => {
+  const run = (network, options = {}, bytes = undefined) => watchedDownload(name, network, options, bytes);
 
   // One link alone carries the 500 kB in about 1.3 s.
   test.each([1, 2, 3, 4, 5, 6, 7, 8])("over %i paths is not much slower than the best of them", (count) => {
@@ -103,6 +107,24 @@ describe.each(SCHEDULER_NAMES)("%s", (name) => {
   });
 });
 
+const LEARNERS = SCHEDULER_NAMES.filter(
+  (name) => createScheduler(name, { random: Math.random, resources: {} }).onAcked,
+);
+
+// The transfers above end before Peekaboo has learnt, and their wide windows leave it and OLAPS little to choose.
+test.each(LEARNERS)("%s keeps its pace under a tight window until it has learnt, and as paths then change", (name) => {
+  const events = [
+    { atMs: 6000, kind: "add-path", link: 2 },
+    { atMs: 6500, kind: "remove-path", link: 0 },
+  ];
+  const network = { links: [NEAR, FAR, { ...NEAR, absent: true }], events };
+  const result = watchedDownload(name, network, { settings: { receiveWindowBytes: 48_000 } }, 5_000_000);
+  expect(result.elapsedMs).toBeGreaterThan(6500);
+  expect(result.elapsedMs).toBeLessThan(13_000);
+  expect(longestGapMs(result)).toBeLessThanOrEqual(500);
+  if (name.startsWith("peekaboo")) expect(figure(result.sender.learnt, "stage")).toBe(3);
+});
+
 test.each(["down", "up"])("switching schedulers and controllers in mid-transfer (%s) loses no byte", (direction) => {
   const names = [...SCHEDULER_NAMES, ...SCHEDULER_NAMES.toReversed(), "msab"];
   const events = names.map((scheduler, index) => ({
@@ -117,6 +139,15 @@ test.each(["down", "up"])("switching schedulers and controllers in mid-transfer 
     expect(end.settings.scheduler).toBe("msab");
     expect(end.learnt.map(({ name }) => name)).toContain("epoch");
   }
+});
+
+test.each([
+  [OUR_FEATURES, "olaps-exp3-paper"],
+  [NO_FEATURES, "olaps-exp3"],
+])("a server with the features %i runs the paper's form by the name that it knows, %s", (peerFeatures, known) => {
+  const settings = { scheduler: "olaps-exp3-paper" };
+  const { sender, receiver } = download({ links: [NEAR, FAR] }, { settings, peerFeatures }, 20_000);
+  expect([sender.settings.scheduler, receiver.settings.scheduler]).toEqual([known, settings.scheduler]);
 });
 
 test("the transport overrules a scheduler that only ever waits", () => {

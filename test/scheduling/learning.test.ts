@@ -1,5 +1,8 @@
 /** The learners in the simulator: each converges, and recovers after the links change places. */
-import { expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
+import { DEFAULT_SETTINGS } from "../../shared/wire/settings.ts";
+import { scenarioNamed } from "../../simulator/scenarios.ts";
+import { simulate } from "../../simulator/simulate.ts";
 import { Simulation } from "../../simulator/simulation.ts";
 import { mean } from "../../simulator/statistics.ts";
 import { Conversation } from "../../simulator/workloads/conversation.ts";
@@ -44,39 +47,88 @@ test("msab moves a live stream to the nearer link, and to the other once they sw
   expect(over(10).firstShare).toBeLessThan(0.3);
 });
 
-test.each(["olaps", "olaps-exp3"])("%s learns that bonding beats copying, also after the links swap", (scheduler) => {
-  const [near, far] = [
-    { rateMbps: 3, delayMs: 10 },
-    { rateMbps: 2.5, delayMs: 20 },
-  ];
-  const { server, set, over } = transfer([near, far], { scheduler, receiveWindowBytes: 200_000 });
+test.each(["olaps-paper", "olaps-exp3-paper"])(
+  "%s learns that bonding beats copying, also after the links swap",
+  (scheduler) => {
+    const [near, far] = [
+      { rateMbps: 3, delayMs: 10 },
+      { rateMbps: 2.5, delayMs: 20 },
+    ];
+    const { server, set, over } = transfer([near, far], { scheduler, receiveWindowBytes: 200_000 });
+    server.send(Infinity);
+    for (const links of [[], [far, near]]) {
+      set(...links);
+      over(15);
+      // Judged over time, as the reward monitor may just have reset the agent at any one moment.
+      const moments = Array.from({ length: 75 }, () => over(0.2));
+      expect(mean(moments.map(({ learnt }) => Number(figure(learnt, "arm") === 0)))).toBeGreaterThan(0.5);
+      expect(mean(moments.map(({ mbps }) => mbps))).toBeGreaterThan(1.25 * near.rateMbps);
+    }
+  },
+);
+
+const [FAST, SLOW] = [
+  { rateMbps: 10, delayMs: 10 },
+  { rateMbps: 2, delayMs: 150 },
+];
+const TIGHT = { receiveWindowBytes: 128_000 };
+
+/** Under a tight window: a stretch after learning, and one after the links have swapped. */
+function beforeAndAfterSwap(scheduler) {
+  const { server, set, over } = transfer([FAST, SLOW], { scheduler, ...TIGHT });
   server.send(Infinity);
-  for (const links of [[], [far, near]]) {
-    set(...links);
-    over(15);
-    // Judged over time, as the reward monitor may just have reset the agent at any one moment.
-    const moments = Array.from({ length: 150 }, () => over(0.1));
-    expect(mean(moments.map(({ learnt }) => Number(figure(learnt, "arm") === 0)))).toBeGreaterThan(0.5);
-    expect(mean(moments.map(({ mbps }) => mbps))).toBeGreaterThan(1.25 * near.rateMbps);
-  }
+  over(7);
+  const before = over(3);
+  set(SLOW, FAST);
+  over(5);
+  return [before, over(3)];
+}
+
+describe("beside a far link, under a tight window", () => {
+  let minRtt: ReturnType<typeof beforeAndAfterSwap>;
+  beforeAll(() => {
+    minRtt = beforeAndAfterSwap("min-rtt");
+  });
+
+  test.each(["peekaboo", "peekaboo-paper"])("%s learns to wait for the fast link, whichever that is", (scheduler) => {
+    const peekaboo = beforeAndAfterSwap(scheduler);
+    for (const phase of [0, 1]) expect(peekaboo[phase].mbps).toBeGreaterThan(1.1 * minRtt[phase].mbps);
+    expect(peekaboo[0].firstShare).toBeGreaterThan(0.9);
+    expect(peekaboo[1].firstShare).toBeLessThan(0.1);
+  });
+
+  test.each(["olaps", "olaps-exp3"])("%s learns to copy, and stops once the links are alike", (scheduler) => {
+    const { server, set, over } = transfer([FAST, SLOW], { scheduler, ...TIGHT });
+    server.send(Infinity);
+    over(4);
+    expect(over(4).mbps).toBeGreaterThan(1.2 * minRtt[0].mbps);
+    set(FAST, { ...SLOW, delayMs: 10, rateMbps: 5 });
+    over(3);
+    expect(over(1).mbps).toBeGreaterThan(0.9 * 15);
+  });
 });
 
-test("peekaboo learns to wait for the fast link, whichever that is", () => {
-  const [fast, slow] = [
-    { rateMbps: 10, delayMs: 10 },
-    { rateMbps: 2, delayMs: 150 },
+test("peekaboo learns to transmit where the slower link is worth its delay, and the paper's form does not", () => {
+  const links = [
+    { rateMbps: 3, delayMs: 10 },
+    { rateMbps: 6, delayMs: 50 },
   ];
-  const settings = { receiveWindowBytes: 128_000 };
-  const [peekaboo, minRtt] = ["peekaboo", "min-rtt"].map((scheduler) => {
-    const { server, set, over } = transfer([fast, slow], { scheduler, ...settings });
+  const [safe, paper] = ["peekaboo", "peekaboo-paper"].map((scheduler) => {
+    const { server, over } = transfer(links, { scheduler, receiveWindowBytes: 80_000 });
     server.send(Infinity);
-    over(10);
-    const before = over(10);
-    set(slow, fast);
-    over(15);
-    return [before, over(10)];
+    over(12);
+    return over(4);
   });
-  for (const phase of [0, 1]) expect(peekaboo[phase].mbps).toBeGreaterThan(minRtt[phase].mbps);
-  expect(peekaboo[0].firstShare).toBeGreaterThan(0.9);
-  expect(peekaboo[1].firstShare).toBeLessThan(0.1);
+  expect([safe, paper].map(({ learnt }) => figure(learnt, "stage"))).toEqual([3, 3]);
+  expect(safe.firstShare).toBeLessThan(0.6);
+  expect(safe.mbps).toBeGreaterThan(1.5 * paper.mbps);
+});
+
+test.each(["competing", "two-carriers"])("on %s no learner costs a download much", (name) => {
+  const workload = { kind: "bulk", seconds: 3, warmUpSeconds: 1 };
+  const mbps = (scheduler) => simulate(scenarioNamed(name), { workload, settings: { scheduler } }).figures.mbps;
+  const usual = mbps(DEFAULT_SETTINGS.scheduler);
+  for (const learner of ["peekaboo", "olaps", "olaps-exp3", "msab"]) {
+    expect(mbps(learner) / usual, learner).toBeGreaterThan(0.95);
+  }
 });

@@ -1,14 +1,15 @@
 import { describe, expect, test } from "vitest";
 import { Exp3, Ucb1 } from "../../shared/scheduling/olaps/agents.ts";
+import { ceiling } from "../../shared/scheduling/olaps/headroom.ts";
 import { Olaps } from "../../shared/scheduling/olaps/olaps.ts";
 import { RewardMonitor } from "../../shared/scheduling/olaps/reward-monitor.ts";
 import { WAIT } from "../../shared/scheduling/scheduler.ts";
 import { gaussian, seededRandom } from "../../shared/support/random.ts";
 import { fakePath, figure, outcome, question } from "./fakes.ts";
 
-function play(agent, rewards, trials) {
+function play(agent, rewards, trials, open = rewards.length) {
   return Array.from({ length: trials }, () => {
-    const arm = agent.pick();
+    const arm = agent.pick(open);
     agent.learn(arm, rewards[arm]);
     return arm;
   });
@@ -33,12 +34,29 @@ describe("the agents", () => {
     const shares = [0, 1, 2].map((arm) => late.filter((played) => played === arm).length / late.length);
     expect(shares).toEqual([0.046, 0.908, 0.046].map((share) => expect.closeTo(share, 1.7)));
   });
+
+  test("each plays only the arms that are open, and favours the best of those", () => {
+    for (const agent of [new Ucb1(3), new Exp3(3, seededRandom(1))]) {
+      const played = play(agent, [0.2, 0.7, 1], 1000, 2);
+      expect(played).not.toContain(2);
+      expect(played.filter((arm) => arm === 1).length).toBeGreaterThan(800);
+    }
+  });
+
+  test("Exp3 weighs a reward by its arm's chance among those that were open", () => {
+    const exp3 = new Exp3(3, seededRandom(1));
+    exp3.pick(2);
+    exp3.learn(0, 0.9);
+    // γ = 0.138496, and the weight grows by exp(γ × 0.9 / (1/2 × 3)) = 1.086648.
+    expect(exp3.probabilities()[0]).toBeCloseTo(0.861504 * (1.086648 / 3.086648) + 0.138496 / 3, 5);
+  });
 });
 
-describe("the reward monitor", () => {
-  const feed = (monitor, rewards) => rewards.map((reward) => monitor.check(0, reward));
+const feed = (monitor, rewards) => rewards.map((reward) => monitor.check(0, reward));
+
+describe.each(["safe", "paper"])("the reward monitor (%s)", (form) => {
   const settled = () => {
-    const monitor = new RewardMonitor(3);
+    const monitor = new RewardMonitor(3, form);
     feed(monitor, new Array(200).fill(0.8));
     return monitor;
   };
@@ -53,21 +71,40 @@ describe("the reward monitor", () => {
   });
 
   test("is quiet for its first 45 trials", () => {
-    expect(feed(new RewardMonitor(3), [...new Array(40).fill(0.8), ...new Array(5).fill(0)])).not.toContain(true);
+    expect(feed(new RewardMonitor(3, form), [...new Array(40).fill(0.8), ...new Array(5).fill(0)])).not.toContain(true);
+  });
+});
+
+describe("the reward monitor in noise", () => {
+  const noise = (random, length, mean) => Array.from({ length }, () => mean + 0.1 * gaussian(random));
+
+  // At 300 ms an interval, each run is over four hours.
+  test.each([1, 2, 3, 4])("takes 50,000 steady rewards for no change, and then sees one (seed %i)", (seed) => {
+    const [monitor, random] = [new RewardMonitor(3, "safe"), seededRandom(seed)];
+    expect(feed(monitor, noise(random, 50_000, 0.7)).indexOf(true)).toBe(-1);
+    expect(feed(monitor, noise(random, 10, 0.1))).toContain(true);
   });
 
-  test("does not take steady noise for a change", () => {
-    const random = seededRandom(1);
-    const noise = Array.from({ length: 200 }, () => 0.6 + 0.1 * gaussian(random));
-    expect(feed(new RewardMonitor(3), noise)).not.toContain(true);
+  test("in the paper's form it fires sooner or later", () => {
+    expect(feed(new RewardMonitor(3, "paper"), noise(seededRandom(1), 2000, 0.7))).toContain(true);
   });
+});
+
+test.each([
+  [0, [10, 5], 15],
+  [0.5, [10, 10], 40 / 3],
+  [0.5, [4, 10], 10],
+  [0.5, [10, 1, 8], 12],
+  [1, [5, 10, 8], 10],
+])("copying a share of %d over paths of %j delivers at most %d", (ratio, rates, most) => {
+  expect(ceiling(ratio, rates)).toBeCloseTo(most, 9);
 });
 
 describe("the scheduler", () => {
   function withArm(arm) {
     const rewards = [];
     const agent = { pick: () => arm, learn: (_, reward) => rewards.push(reward), probabilities: () => [] };
-    return { olaps: new Olaps(() => agent), rewards };
+    return { olaps: new Olaps(() => agent, "paper"), rewards };
   }
   const choices = (olaps, paths, count) => Array.from({ length: count }, () => olaps.choose(question(paths)));
 
@@ -102,7 +139,7 @@ describe("the scheduler", () => {
     ["Exp3", (arms) => new Exp3(arms, seededRandom(1))],
   ])("%s finds the best ratio, and starts over when another becomes the best", (_, createAgent) => {
     const paths = [fakePath(0), fakePath(1)];
-    const olaps = new Olaps(createAgent);
+    const olaps = new Olaps(createAgent, "paper");
     const random = seededRandom(2);
     let [now, symbol] = [0, 0];
     const favourite = (intervals, rewardOf) => {
@@ -133,7 +170,7 @@ describe("the scheduler", () => {
 
   test("ill-conditioned paths are left out, the worst first, until two are left", () => {
     const excluded = (...fields) => {
-      const olaps = new Olaps((arms) => new Ucb1(arms));
+      const olaps = new Olaps((arms) => new Ucb1(arms), "paper");
       olaps.choose(question(fields.map((own, id) => fakePath(id, own))));
       return fields.map((_, pathId) => figure(olaps.learnt(), "excluded", { pathId }));
     };
@@ -149,5 +186,55 @@ describe("the scheduler", () => {
     expect(choices(olaps, paths, 12).join("")).toBe("777777773333");
     paths[0].hasWindow = paths[1].hasWindow = false;
     expect(olaps.choose(question(paths))).toBe(WAIT);
+  });
+});
+
+describe("the arms that could win", () => {
+  const BLOCKED = { sendWindowBytes: 1000 };
+
+  /** Two paths that carry 30 packets each in an interval. The agent plays `seen.arm` if that is open. */
+  function watched() {
+    const paths = [fakePath(0), fakePath(1)];
+    const seen = { open: 0, arm: 0 };
+    const pick = (open) => {
+      seen.open = open;
+      return Math.min(seen.arm, open - 1);
+    };
+    const olaps = new Olaps(() => ({ pick, learn() {}, probabilities: () => [] }), "safe");
+    let now = 0;
+    const openAfter = (packets, fields = {}, first = true) => {
+      olaps.choose(question(paths, { now, ...fields }));
+      for (let i = 0; i < packets; i++) olaps.onAcked(outcome(paths[i % 2], { sentAt: now, now: now + 30, first }));
+      now += 60;
+      olaps.onAcked(outcome(paths[0], { now }));
+      return seen.open;
+    };
+    return { seen, openAfter };
+  }
+
+  test.each([
+    [29, 3],
+    [31, 2],
+    [39, 2],
+    [41, 1],
+  ])("out of credit, with %i of 60 packets delivered, %i are open", (packets, open) => {
+    expect(watched().openAfter(packets, BLOCKED)).toBe(open);
+  });
+
+  test("packets that had been delivered before do not count", () => {
+    expect(watched().openAfter(41, BLOCKED, false)).toBe(3);
+  });
+
+  test("none copies while there is credit, or no stream data to want it, however little is delivered", () => {
+    expect(watched().openAfter(5)).toBe(1);
+    expect(watched().openAfter(5, { ...BLOCKED, unsentBytes: 0 })).toBe(1);
+  });
+
+  test("they close after four intervals with credit, but not if copies were what kept it", () => {
+    const { seen, openAfter } = watched();
+    seen.arm = 2;
+    expect([BLOCKED, {}, {}, {}, {}].map((fields) => openAfter(5, fields))).toEqual([3, 3, 3, 3, 3]);
+    seen.arm = 0;
+    expect([{}, {}, {}, {}, {}].map((fields) => openAfter(5, fields))).toEqual([3, 3, 3, 3, 1]);
   });
 });

@@ -1,22 +1,26 @@
 import { describe, expect, test } from "vitest";
 import { HOLD, TRANSMIT } from "../../shared/scheduling/peekaboo/decision.ts";
+import { DiscountedRewards } from "../../shared/scheduling/peekaboo/discounted-rewards.ts";
 import { Fit } from "../../shared/scheduling/peekaboo/fit.ts";
 import { History } from "../../shared/scheduling/peekaboo/history.ts";
 import { Learner } from "../../shared/scheduling/peekaboo/learner.ts";
 import { LinUcb, tuneAlpha } from "../../shared/scheduling/peekaboo/lin-ucb.ts";
-import { Rewards } from "../../shared/scheduling/peekaboo/rewards.ts";
+import { Peekaboo } from "../../shared/scheduling/peekaboo/peekaboo.ts";
+import { ProgressRewards } from "../../shared/scheduling/peekaboo/progress-rewards.ts";
+import { only, WAIT } from "../../shared/scheduling/scheduler.ts";
 import { seededRandom } from "../../shared/support/random.ts";
-import { fakePath, figure } from "./fakes.ts";
+import { fakePath, figure, outcome, question } from "./fakes.ts";
 
 const vector = (...values) => Float64Array.from({ length: 6 }, (_, i) => values[i] ?? 0);
 
-describe("the discounted reward", () => {
-  // T_ref = max(2 × (20 + 5), 90 + 10) = 100 ms.
-  const [fast, slow] = [fakePath(0, { rttDeviationMs: 5 }), fakePath(1, { rttMs: 90, rttDeviationMs: 10 })];
+// T_ref = max(2 × (20 + 5), 90 + 10) = 100 ms.
+const fast = fakePath(0, { rttDeviationMs: 5, hasWindow: false });
+const slow = fakePath(1, { rttMs: 90, rttDeviationMs: 10 });
 
+describe("the discounted reward", () => {
   function offered(count, decided, first = 0) {
     const earned = [];
-    const rewards = new Rewards(({ reward }) => earned.push(reward));
+    const rewards = new DiscountedRewards(({ reward }) => earned.push(reward));
     for (let i = 0; i < count; i++) {
       rewards.offer(first + i, 1000, 0);
       if (decided.includes(i)) rewards.open(first + i, fast, slow, 0);
@@ -56,6 +60,45 @@ describe("the discounted reward", () => {
     rewards.advance(all.length, 50);
     // 20 × Σ 0.9^i, over the 44 terms of at least 0.01.
     expect(earned).toEqual(new Array(256).fill(expect.closeTo(198.06, 2)));
+  });
+});
+
+describe("the reward of progress", () => {
+  /** Symbols below 1000 are acknowledged, and those up to 1100 offered. */
+  function underWay() {
+    const earned = [];
+    const rewards = new ProgressRewards(({ reward }) => earned.push(reward));
+    rewards.advance(1000, 0);
+    rewards.offer(1100);
+    return { rewards, earned };
+  }
+
+  test("is the rate of acknowledgements in order over three T_ref", () => {
+    const { rewards, earned } = underWay();
+    rewards.open(1100, fast, slow, 0);
+    rewards.advance(1030, 100);
+    rewards.open(1100, fast, slow, 100);
+    rewards.advance(1060, 299);
+    expect(earned).toEqual([]);
+    rewards.advance(1075, 300);
+    rewards.advance(1090, 450);
+    expect(earned).toEqual([60 / 300, 45 / 300]);
+  });
+
+  test("ends with the data", () => {
+    const { rewards, earned } = underWay();
+    rewards.open(1100, fast, slow, 0);
+    rewards.advance(1100, 40);
+    rewards.advance(1101, 50);
+    expect(earned).toEqual([101 / 50]);
+  });
+
+  test("follows a bounded number of decisions, spread over time, and none before it knows where the tunnel stands", () => {
+    const followed = (rewards, gapMs) =>
+      Array.from({ length: 1000 }, (_, i) => rewards.open(1100, fast, slow, i * gapMs)).filter(Boolean).length;
+    expect(followed(underWay().rewards, 100 / 1024)).toBe(63);
+    expect(followed(underWay().rewards, 10)).toBe(256);
+    expect(followed(new ProgressRewards(() => {}), 10)).toBe(0);
   });
 });
 
@@ -146,5 +189,44 @@ describe("the learner", () => {
     run(learner, 8, holdWhenHigh);
     expect(run(learner, 8, holdWhenLow)).toMatchObject({ stage: 3, resets: 1 });
     expect(run(learner, 4, holdWhenLow).share(({ isRight }) => isRight)).toBeGreaterThan(0.97);
+  });
+});
+
+describe("the scheduler", () => {
+  const TIGHT = { sendWindowBytes: 5000 };
+
+  /** Puts questions until 2 MB are acknowledged, or stage 1 begins, in which every decision is to wait. */
+  function recorded(form, fields = TIGHT) {
+    const peekaboo = new Peekaboo(seededRandom(1), form);
+    let symbol = 0;
+    for (; symbol < 200 && figure(peekaboo.learnt(), "stage") === 0; symbol++) {
+      const now = 100 * symbol;
+      expect(peekaboo.choose(question([fast, slow], { symbol, now, ...fields }))).toBe(only(slow));
+      peekaboo.onAcked(outcome(slow, { symbol, now: now + 90, inOrderSymbol: symbol + 1, bytes: 10_000 }));
+    }
+    const choose = (own, paths = [fast, slow]) =>
+      peekaboo.choose(question(paths, { symbol: ++symbol, now: 100 * symbol, ...own }));
+    return { choose, stage: figure(peekaboo.learnt(), "stage") };
+  }
+
+  test.each(["safe", "paper"])("(%s) acts as it has decided, but never waits while the fast path has room", (form) => {
+    const { choose } = recorded(form);
+    expect(choose(TIGHT)).toBe(WAIT);
+    expect(choose(TIGHT, [{ ...fast, hasWindow: true }, slow])).toBe(only(fast));
+  });
+
+  // The fast path sends 50 kB in the slow one's round trip, and 20 kB in the time by which that one is later.
+  test.each([
+    ["sendWindowBytes", 50_000],
+    ["streamSendWindowBytes", 50_000],
+    ["unsentBytes", 20_000],
+  ])("waits only while %s is under %i, where the paper's form always may", (field, bytes) => {
+    const { choose } = recorded("safe");
+    expect([choose({ [field]: bytes - 1 }), choose({ [field]: bytes })]).toEqual([WAIT, only(slow)]);
+    expect(recorded("paper").choose({ [field]: bytes })).toBe(WAIT);
+  });
+
+  test.each(["safe", "paper"])("(%s) learns nothing from datagrams, which the transport places", (form) => {
+    expect(recorded(form, { ...TIGHT, unsentBytes: 0 }).stage).toBe(0);
   });
 });

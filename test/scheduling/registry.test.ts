@@ -11,7 +11,8 @@ test.each(["fastest", "", "constructor"])("the unknown name %j is refused, with 
   expect(() => createCongestion(name, Math.random)).toThrow(UsageError);
 });
 
-test("the released names are all there", () => {
+test("the released names are all there, and beside them only their papers' forms", () => {
   const names = "blest ecf edpf falcon min-rtt msab olaps olaps-exp3 peekaboo redundant round-robin s-edpf";
-  expect(SCHEDULER_NAMES.toSorted().join(" ")).toBe(names);
+  const papers = ["peekaboo-paper", "olaps-paper", "olaps-exp3-paper"];
+  expect(SCHEDULER_NAMES.toSorted()).toEqual([...names.split(" "), ...papers].toSorted());
 });

@@ -2,7 +2,8 @@ import type { Random } from "../../support/random.ts";
 
 /** A learner of which arm pays best. Rewards lie in [0, 1]. */
 export interface Agent {
-  pick(): number;
+  /** One of the first `open` arms. */
+  pick(open: number): number;
   /** For the arm picked last. */
   learn(arm: number, reward: number): void;
   /** The share of its plays that it gives to each arm. */
@@ -20,9 +21,9 @@ export class Ucb1 implements Agent {
     this.rewardSums = new Float64Array(arms);
   }
 
-  pick(): number {
+  pick(open: number): number {
     let best = 0;
-    for (let arm = 1; arm < this.plays.length; arm++) if (this.bound(arm) > this.bound(best)) best = arm;
+    for (let arm = 1; arm < open; arm++) if (this.bound(arm) > this.bound(best)) best = arm;
     return best;
   }
 
@@ -50,6 +51,8 @@ export class Exp3 implements Agent {
   /** They always add up to 1, so none can overflow. */
   private readonly weights: Float64Array;
   private readonly gamma: number;
+  /** The chance that the arms which were open at the last pick had between them. */
+  private openChance = 1;
 
   constructor(
     arms: number,
@@ -59,9 +62,11 @@ export class Exp3 implements Agent {
     this.gamma = Math.sqrt((arms * Math.log(arms)) / ((Math.E - 1) * HORIZON_TRIALS));
   }
 
-  pick(): number {
+  pick(open: number): number {
+    this.openChance = 1;
+    for (let closed = open; closed < this.weights.length; closed++) this.openChance -= this.probability(closed);
     let arm = 0;
-    for (let left = this.random(); arm < this.weights.length - 1; arm++) {
+    for (let left = this.random() * this.openChance; arm < open - 1; arm++) {
       left -= this.probability(arm);
       if (left < 0) break;
     }
@@ -70,7 +75,7 @@ export class Exp3 implements Agent {
 
   learn(arm: number, reward: number): void {
     const { weights } = this;
-    weights[arm] *= Math.exp((this.gamma * reward) / (this.probability(arm) * weights.length));
+    weights[arm] *= Math.exp((this.gamma * reward * this.openChance) / (this.probability(arm) * weights.length));
     const total = weights.reduce((sum, weight) => sum + weight);
     for (let i = 0; i < weights.length; i++) weights[i] = Math.max(Number.EPSILON, weights[i] / total);
   }

@@ -8,10 +8,13 @@
  * - Throughputs are counted in symbols, not bytes. The reward is a ratio of them.
  * - An excluded path gets a few copies in each interval. With no packets at all, it would never be seen to recover.
  * - An interval in which the sender fell idle is played again: it says nothing about its arm.
+ *
+ * Departure, which the `-paper` forms do without: the agent picks only among the arms that could win. See `Headroom`.
  */
 import { fastestWithWindow, samePaths } from "../paths.ts";
 import {
   type Choice,
+  type Form,
   type Learnt,
   type Outcome,
   only,
@@ -21,6 +24,7 @@ import {
   WAIT,
 } from "../scheduler.ts";
 import type { Agent } from "./agents.ts";
+import { Headroom } from "./headroom.ts";
 import { RewardMonitor } from "./reward-monitor.ts";
 import { Subflow } from "./subflow.ts";
 
@@ -32,7 +36,10 @@ const PROBE_COPIES = 8;
 
 export class Olaps implements Scheduler {
   private agent: Agent;
-  private monitor = new RewardMonitor(RATIOS.length);
+  private monitor: RewardMonitor;
+  private readonly headroom: Headroom | undefined;
+  /** The agent picks among this many, from the first. */
+  private openArms: number;
   private arm: number;
   private resets = 0;
 
@@ -50,9 +57,15 @@ export class Olaps implements Scheduler {
   private firstSymbol = Infinity;
   private inOrderSymbol = 0;
 
-  constructor(private readonly createAgent: (arms: number) => Agent) {
+  constructor(
+    private readonly createAgent: (arms: number) => Agent,
+    private readonly form: Form,
+  ) {
     this.agent = createAgent(RATIOS.length);
-    this.arm = this.agent.pick();
+    this.monitor = new RewardMonitor(RATIOS.length, form);
+    this.headroom = form === "paper" ? undefined : new Headroom();
+    this.openArms = this.headroom ? 1 : RATIOS.length;
+    this.arm = this.agent.pick(this.openArms);
   }
 
   /** AtSndingPkt. */
@@ -62,6 +75,7 @@ export class Olaps implements Scheduler {
     const wasIdle = state.now - this.startedAt > 2 * this.durationMs;
     if (!this.intervalIsOpen || pathsChanged || wasIdle) this.startInterval(state.now);
     if (!state.isResend) this.firstSymbol = Math.min(this.firstSymbol, state.symbol);
+    this.headroom?.onQuestion(state);
 
     const path = fastestWithWindow(this.included);
     if (!path.hasWindow) return WAIT;
@@ -70,19 +84,22 @@ export class Olaps implements Scheduler {
   }
 
   /** AtRcvingPkt. Only the packets that an interval sent count for it. */
-  onAcked({ path, now, sentAt, inOrderSymbol }: Outcome): void {
+  onAcked({ path, now, sentAt, inOrderSymbol, first, bytes }: Outcome): void {
     if (this.intervalIsOpen && now - this.startedAt >= this.durationMs) this.endInterval(now);
     this.inOrderSymbol = inOrderSymbol;
+    if (first) this.headroom?.onDelivered(bytes);
     const subflow = this.subflows[path.id];
     if (sentAt >= this.startedAt && subflow?.path === path) subflow.ackedPackets++;
   }
 
   learnt(): Learnt[] {
+    const chances = this.agent.probabilities().map((chance, arm) => (arm < this.openArms ? chance : 0));
+    const total = chances.reduce((sum, chance) => sum + chance, 0);
     return [
       { name: "arm", value: RATIOS[this.arm] },
       { name: "resets", value: this.resets },
-      ...this.agent.probabilities().flatMap((value, index) => [
-        { name: "probability", arm: String(RATIOS[index]), value },
+      ...chances.flatMap((chance, index) => [
+        { name: "probability", arm: String(RATIOS[index]), value: total > 0 ? chance / total : Number(index === 0) },
         { name: "reward", arm: String(RATIOS[index]), value: this.monitor.averageReward(index) },
       ]),
       ...this.paths.map((path) => ({ name: "excluded", pathId: path.id, value: this.included.includes(path) ? 0 : 1 })),
@@ -103,6 +120,7 @@ export class Olaps implements Scheduler {
       this.durationMs = Math.max(this.durationMs, INTERVAL_RTTS * path.rttMs);
       this.subflows[path.id].startInterval();
     }
+    this.headroom?.startInterval();
     this.probesLeft = PROBE_COPIES;
     this.firstSymbol = Infinity;
   }
@@ -138,10 +156,12 @@ export class Olaps implements Scheduler {
     if (this.monitor.check(this.arm, reward)) {
       this.resets++;
       this.agent = this.createAgent(RATIOS.length);
-      this.monitor = new RewardMonitor(RATIOS.length);
-    } else {
+      this.monitor = new RewardMonitor(RATIOS.length, this.form);
+    } else if (this.openArms > 1) {
       this.agent.learn(this.arm, reward);
     }
-    this.arm = this.agent.pick();
+    // Copies hide the want of them, so only an interval without any is judged.
+    if (this.headroom && this.arm === 0) this.openArms = this.headroom.countArms(RATIOS, this.included, elapsedMs);
+    this.arm = this.agent.pick(this.openArms);
   }
 }

@@ -1,8 +1,12 @@
+import type { Form } from "../scheduler.ts";
+
 /** Table I: α, mul, thr, and n / K. */
 const SMOOTHING = 0.125;
 const OUTLIER_DEVIATIONS = 3;
 const MOST_OUTLIERS = 4;
 const QUIET_TRIALS_PER_ARM = 15;
+/** In place of α, once it watches. */
+const STEADY_SMOOTHING = 1 / 32;
 /** On a very steady network, a change of a percent or two is still no news. */
 const LEAST_DEVIATION = 0.01;
 
@@ -11,6 +15,10 @@ const LEAST_DEVIATION = 0.01;
  *
  * Departure: an outlier adds no more to the deviation than a sample at the limit would. As printed, the deviation
  * catches up with a step of any size within four samples, and it takes five to fire.
+ *
+ * Departures, which the paper's form does without:
+ * - The outliers must come in a row. As printed their count never falls, so plain noise reaches it sooner or later.
+ * - The deviation has a longer memory, so that it neither dips by chance nor swallows a step before the row is full.
  */
 export class RewardMonitor {
   private readonly arms: { plays: number; average: number; deviation: number }[];
@@ -18,7 +26,10 @@ export class RewardMonitor {
   /** Positive for a run of high outliers, negative for a run of low ones. */
   private outliers = 0;
 
-  constructor(arms: number) {
+  constructor(
+    arms: number,
+    private readonly form: Form,
+  ) {
     this.arms = Array.from({ length: arms }, () => ({ plays: 0, average: 0, deviation: 0 }));
   }
 
@@ -38,7 +49,10 @@ export class RewardMonitor {
     const limit = isWatching ? OUTLIER_DEVIATIONS * Math.max(LEAST_DEVIATION, arm.deviation) : Infinity;
     if (error > limit) this.outliers = Math.max(0, this.outliers) + 1;
     if (error < -limit) this.outliers = Math.min(0, this.outliers) - 1;
-    arm.deviation += SMOOTHING * (Math.min(limit, Math.abs(error)) - arm.deviation);
+    const isPaper = this.form === "paper";
+    if (!isPaper && Math.abs(error) <= limit) this.outliers = 0;
+    const smoothing = isPaper || !isWatching ? SMOOTHING : STEADY_SMOOTHING;
+    arm.deviation += smoothing * (Math.min(limit, Math.abs(error)) - arm.deviation);
     arm.average += error / ++arm.plays;
     return Math.abs(this.outliers) > MOST_OUTLIERS;
   }

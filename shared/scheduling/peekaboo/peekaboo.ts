@@ -2,11 +2,17 @@
  * Peekaboo (Wu et al., 2020). It acts like minRTT, and learns one decision: when the fastest path is full and a slower
  * one is not, whether to wait or to transmit. With more than two paths, the slower one is minRTT's choice. The features
  * describe those two roles, not particular paths, so what it has learnt carries over when paths come and go.
+ *
+ * Departures, which `peekaboo-paper` does without:
+ * - The reward is in-order throughput. That of Algorithm 1 is mostly earned by the next ten packets, so it measures
+ *   their delay, and learns to leave a slower path idle however much that could carry.
+ * - It only decides where a wait could pay. Elsewhere it transmits, so a plain download pays for no exploring.
  */
 import type { Random } from "../../support/random.ts";
-import { committedBytes, fastest, fastestWithWindow } from "../paths.ts";
+import { committedBytes, fastest, fastestWithWindow, roomBytes } from "../paths.ts";
 import {
   type Choice,
+  type Form,
   type Learnt,
   type Outcome,
   only,
@@ -15,19 +21,25 @@ import {
   type SchedulingState,
   WAIT,
 } from "../scheduler.ts";
-import { FEATURES, HOLD } from "./decision.ts";
+import { FEATURES, HOLD, type Rewards } from "./decision.ts";
+import { DiscountedRewards } from "./discounted-rewards.ts";
 import { Learner } from "./learner.ts";
-import { Rewards } from "./rewards.ts";
+import { ProgressRewards } from "./progress-rewards.ts";
 
 export class Peekaboo implements Scheduler {
   private readonly learner: Learner;
-  private readonly rewards = new Rewards((decision) => this.learner.onReward(decision));
+  private readonly rewards: Rewards;
   private readonly features = new Float64Array(FEATURES);
   /** A wait lasts until the fast path has room. Drawing again at each question would soon end any wait. */
   private heldSymbol = -1;
 
-  constructor(random: Random) {
+  constructor(
+    random: Random,
+    private readonly form: Form,
+  ) {
     this.learner = new Learner(random);
+    const Kind = form === "paper" ? DiscountedRewards : ProgressRewards;
+    this.rewards = new Kind((decision) => this.learner.onReward(decision));
   }
 
   choose(state: SchedulingState): Choice {
@@ -41,6 +53,9 @@ export class Peekaboo implements Scheduler {
     if (symbol === this.heldSymbol) return WAIT;
 
     const slow = fastestWithWindow(state.paths);
+    // A new symbol that holds no stream data is a datagram. The transport places it, so it has nothing to teach.
+    if (!state.isResend && state.unsentBytes === 0) return only(slow);
+    if (this.form !== "paper" && !waitCouldPay(state, fast, slow)) return only(slow);
     this.observe(fast, state.sendWindowBytes, 0);
     this.observe(slow, state.sendWindowBytes, FEATURES / 2);
     const intended = this.learner.decide(this.features);
@@ -72,4 +87,11 @@ export class Peekaboo implements Scheduler {
     this.features[offset + 1] = committedBytes(path) / path.rttMs;
     this.features[offset + 2] = sendWindowBytes / path.rttMs;
   }
+}
+
+/** Only if the fast path would run out of credit before the slow one answered, or out of data before it delivered. */
+function waitCouldPay(state: SchedulingState, fast: PathView, slow: PathView): boolean {
+  const slowMs = slow.rttMs + slow.rttDeviationMs;
+  const lagMs = (slowMs - fast.rttMs) / 2;
+  return roomBytes(state) < fast.rateBytesPerMs * slowMs || state.unsentBytes < fast.rateBytesPerMs * lagMs;
 }

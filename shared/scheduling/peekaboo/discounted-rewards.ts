@@ -1,21 +1,18 @@
 import type { PathView } from "../scheduler.ts";
-import { Decision } from "./decision.ts";
+import { Decision, LEAST_ACK_MS, MOST_DECISIONS, REWARD_PERIODS, type Rewards, referenceMs } from "./decision.ts";
 
 /** c1 to c3: what each acknowledgement multiplies the discount by, in the first, second and third T_ref. */
 const DISCOUNTS = [0.9, 0.7, 0.5];
 /** A reward is taken as final once its discount is this small, at most 44 packets on. */
 const NEGLIGIBLE_DISCOUNT = 0.01;
-/** Beyond these, decisions go unrewarded: the learner then works from a sample of them. */
-const MOST_DECISIONS = 256;
+/** Beyond these, symbols earn nothing. */
 const MOST_SYMBOLS = 2048;
-/** An acknowledgement within the same reading of the clock must not give an endless reward. */
-const LEAST_ACK_MS = 0.01;
 
 /**
  * Algorithm 1 of Peekaboo. A decision earns the throughput, size over time to acknowledgement, of its own symbol and
  * those after it, ever more discounted. A symbol counts as acknowledged only when all before it are.
  */
-export class Rewards {
+export class DiscountedRewards implements Rewards {
   /** Rings, by symbol number. */
   private readonly symbols = new Float64Array(MOST_SYMBOLS).fill(-1);
   private readonly offeredAt = new Float64Array(MOST_SYMBOLS);
@@ -37,20 +34,18 @@ export class Rewards {
     this.sizes[slot] = bytes;
   }
 
-  /** Returns the decision about a symbol just offered, for the caller to describe; nothing if there is no room. */
   open(symbol: number, fast: PathView, slow: PathView, now: number): Decision | undefined {
     if (this.end - this.oldest === MOST_DECISIONS || this.symbols[symbol % MOST_SYMBOLS] !== symbol) return undefined;
     this.decisions[this.end % MOST_DECISIONS] ??= new Decision();
     const decision = this.decisions[this.end++ % MOST_DECISIONS];
     decision.symbol = symbol;
     decision.madeAt = now;
-    decision.referenceMs = Math.max(2 * (fast.rttMs + fast.rttDeviationMs), slow.rttMs + slow.rttDeviationMs);
+    decision.referenceMs = referenceMs(fast, slow);
     decision.discount = 1;
     decision.reward = 0;
     return decision;
   }
 
-  /** Every symbol below `inOrderSymbol` is now acknowledged. */
   advance(inOrderSymbol: number, now: number): void {
     let symbol = this.inOrderSymbol;
     this.inOrderSymbol = Math.max(symbol, inOrderSymbol);
@@ -61,7 +56,6 @@ export class Rewards {
     }
   }
 
-  /** Forgets the decisions that still wait for their rewards. */
   clear(): void {
     this.oldest = this.end;
   }
@@ -93,5 +87,5 @@ export class Rewards {
 }
 
 function isFinal({ discount, madeAt, referenceMs }: Decision, now: number): boolean {
-  return discount < NEGLIGIBLE_DISCOUNT || now - madeAt >= DISCOUNTS.length * referenceMs;
+  return discount < NEGLIGIBLE_DISCOUNT || now - madeAt >= REWARD_PERIODS * referenceMs;
 }
