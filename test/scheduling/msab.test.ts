@@ -44,6 +44,13 @@ test("a path is not charged more for packets that the transport moved to it", ()
   expect(probability(msab, 0)).toBeGreaterThan(0.6);
 });
 
+test("one packet on a path that has carried none for long is charged as if it carried 1%", () => {
+  const { msab, paths } = started(2);
+  for (let i = 0; i < 3000; i++) msab.onAcked(outcome(paths[0], { sentAt: 1, now: 1 }));
+  msab.onAcked(outcome(paths[1], { sentAt: 1, now: 11 }));
+  expect(probability(msab, 1)).toBeCloseTo(1 / (1 + Math.exp(0.416277)), 5);
+});
+
 test("a cost is never more than 1", () => {
   const { msab, paths } = started(2);
   msab.onAcked(outcome(paths[0], { sentAt: 1, now: 60_000 }));

@@ -195,12 +195,12 @@ describe("the arms that could win", () => {
   /** Two paths that carry 30 packets each in an interval. The agent plays `seen.arm` if that is open. */
   function watched() {
     const paths = [fakePath(0), fakePath(1)];
-    const seen = { open: 0, arm: 0 };
+    const seen = { open: 0, arm: 0, lessons: 0 };
     const pick = (open) => {
       seen.open = open;
       return Math.min(seen.arm, open - 1);
     };
-    const olaps = new Olaps(() => ({ pick, learn() {}, probabilities: () => [] }), "safe");
+    const olaps = new Olaps(() => ({ pick, learn: () => seen.lessons++, probabilities: () => [] }), "safe");
     let now = 0;
     const openAfter = (packets, fields = {}, first = true) => {
       olaps.choose(question(paths, { now, ...fields }));
@@ -219,6 +219,15 @@ describe("the arms that could win", () => {
     [41, 1],
   ])("out of credit, with %i of 60 packets delivered, %i are open", (packets, open) => {
     expect(watched().openAfter(packets, BLOCKED)).toBe(open);
+  });
+
+  test("only the first is open at the start, and the agent is taught only when it had a choice", () => {
+    const { seen, openAfter } = watched();
+    expect(seen.open).toBe(1);
+    openAfter(5, BLOCKED);
+    expect(seen.lessons).toBe(0);
+    openAfter(5, BLOCKED);
+    expect(seen.lessons).toBe(1);
   });
 
   test("packets that had been delivered before do not count", () => {

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { HOLD, TRANSMIT } from "../../shared/scheduling/peekaboo/decision.ts";
 import { DiscountedRewards } from "../../shared/scheduling/peekaboo/discounted-rewards.ts";
 import { Fit } from "../../shared/scheduling/peekaboo/fit.ts";
@@ -184,6 +184,13 @@ describe("the learner", () => {
     expect(deployed.resets).toBe(0);
   });
 
+  test("goes on learning from live decisions after it has recorded", () => {
+    const learner = new Learner(seededRandom(1));
+    run(learner, 2, (action) => (action === HOLD ? 1 : 0.5));
+    const { share } = run(learner, 2, (action) => (action === HOLD ? 0 : 0.5));
+    expect(share(({ intended }) => intended === TRANSMIT)).toBeGreaterThan(0.9);
+  });
+
   test("learns again when its decisions stop fitting", () => {
     const learner = new Learner(seededRandom(1));
     run(learner, 8, holdWhenHigh);
@@ -224,6 +231,36 @@ describe("the scheduler", () => {
     const { choose } = recorded("safe");
     expect([choose({ [field]: bytes - 1 }), choose({ [field]: bytes })]).toEqual([WAIT, only(slow)]);
     expect(recorded("paper").choose({ [field]: bytes })).toBe(WAIT);
+  });
+
+  test("a wait holds for its symbol, without a new decision, until the fast path has room", () => {
+    const { choose } = recorded("safe");
+    expect([TIGHT, {}].map((fields) => choose({ symbol: 500, ...fields }))).toEqual([WAIT, WAIT]);
+    choose({ symbol: 500 }, [{ ...fast, hasWindow: true }, slow]);
+    expect(choose({ symbol: 500 })).toBe(only(slow));
+  });
+
+  test("decides by the features of both paths, and counts no decision of one stage in the next", () => {
+    const onReward = vi.spyOn(Learner.prototype, "onReward");
+    onTestFinished(() => onReward.mockRestore());
+    const peekaboo = new Peekaboo(seededRandom(1), "safe");
+    const paths = [
+      { ...fast, inflightBytes: 9000, queuedBytes: 1000 },
+      { ...slow, windowBytes: 18_000, inflightBytes: 900 },
+    ];
+    const stages = [];
+    // Acknowledgements lag by two symbols, so some decisions are always open.
+    for (let symbol = 2; symbol < 150; symbol++) {
+      const now = 100 * symbol;
+      peekaboo.choose(question(paths, { symbol, now, sendWindowBytes: 4500 }));
+      const stage = figure(peekaboo.learnt(), "stage");
+      peekaboo.onAcked(outcome(slow, { now, inOrderSymbol: symbol - 1, bytes: 10_000 }));
+      while (stages.length < onReward.mock.calls.length) stages.push(stage);
+    }
+    const decisions = onReward.mock.calls.map(([decision]) => decision);
+    expect([...decisions[0].features]).toEqual([500, 500, 225, 200, 10, 50]);
+    expect(new Set(stages)).toEqual(new Set([0, 1]));
+    expect(decisions.map(({ taken }) => taken)).toEqual(stages.map((stage) => [TRANSMIT, HOLD][stage]));
   });
 
   test.each(["safe", "paper"])("(%s) learns nothing from datagrams, which the transport places", (form) => {
