@@ -1,9 +1,17 @@
+import type { Random } from "../shared/support/random.ts";
+import { sampled } from "./papers/sampling.ts";
 import { RADIO_SCENARIOS } from "./radio-scenarios.ts";
-import type { Scenario } from "./scenario.ts";
+import type { LinkSpec, Scenario } from "./scenario.ts";
 
 const CLEAN = { rateMbps: 10, delayMs: 50 };
 const LOSSY = { ...CLEAN, loss: 0.1 };
 const NARROW = { rateMbps: 5.5, delayMs: 11 };
+
+/** A mobile link whose downlink follows a newly drawn trace. */
+function carrier(random: Random, meanMbps: number, delayMs: number, swing: number): LinkSpec {
+  const trace = { meanMbps, swing, seed: Math.floor(random() * 2 ** 32) };
+  return { rateMbps: meanMbps, delayMs, queueMs: 250, down: { trace } };
+}
 
 /** Everyday networks. `npm run bench` measures the same ones with real sockets. */
 export const SCENARIOS: readonly Scenario[] = [
@@ -71,10 +79,7 @@ export const SCENARIOS: readonly Scenario[] = [
   {
     name: "two-carriers",
     description: "Two mobile downlinks whose rates swing (synthetic traces)",
-    links: [
-      { rateMbps: 16, delayMs: 25, queueMs: 250, down: { trace: { meanMbps: 16, swing: 0.45, seed: 1 } } },
-      { rateMbps: 5, delayMs: 35, queueMs: 250, down: { trace: { meanMbps: 5, swing: 1, seed: 2 } } },
-    ],
+    ...sampled((random) => ({ links: [carrier(random, 16, 25, 0.45), carrier(random, 5, 35, 1)] })),
   },
   ...RADIO_SCENARIOS,
 ];

@@ -17,6 +17,7 @@ class Olia extends Aimd {
   constructor(
     path: CongestionPath,
     private readonly family: Set<Olia>,
+    private readonly backOff: number,
   ) {
     super(path);
     family.add(this);
@@ -43,7 +44,7 @@ class Olia extends Aimd {
   protected decrease(): number {
     this.bytesBetweenLosses = this.bytesSinceLoss;
     this.bytesSinceLoss = 0;
-    return 0.5;
+    return this.backOff;
   }
 
   /** Positive on the best paths that lack the largest window, at the cost of those that have it. */
@@ -83,7 +84,12 @@ class Olia extends Aimd {
   }
 }
 
-export const olia: CongestionAlgorithm = () => {
-  const family = new Set<Olia>();
-  return (path) => new Olia(path, family);
-};
+/** A loss multiplies the window by `backOff`. MPQUIC, on which Peekaboo was measured, has 0.85. */
+export function oliaWith(backOff: number): CongestionAlgorithm {
+  return () => {
+    const family = new Set<Olia>();
+    return (path) => new Olia(path, family, backOff);
+  };
+}
+
+export const olia = oliaWith(0.5);

@@ -4,7 +4,7 @@
  * minimises the expected maximum of those arrivals. They are taken as Gaussian, and the maximum is Clark's (1961).
  */
 
-import { type Choice, only, type PathView, type Scheduler, type SchedulingState } from "./scheduler.ts";
+import { type Choice, type Form, only, type PathView, type Scheduler, type SchedulingState } from "./scheduler.ts";
 
 /**
  * Departure: the paper knows each path's mean delay, and we have an estimate. Adding this many standard deviations
@@ -20,12 +20,18 @@ export interface Gaussian {
 }
 
 export class SEdpf implements Scheduler {
+  private readonly model: typeof plainModel;
   private readonly earlier: Gaussian = { mean: 0, variance: 0 };
   private readonly arrival: Gaussian = { mean: 0, variance: 0 };
 
+  /** The paper's form lacks both departures. Only the benchmark uses it, to show what they add. */
+  constructor(form: Form = "safe") {
+    this.model = form === "paper" ? plainModel : cautiousModel;
+  }
+
   choose({ paths, bytes, isResend, now }: SchedulingState): Choice {
     if (paths.length === 1) return only(paths[0]);
-    const { earlier, arrival } = this;
+    const { earlier, arrival, model } = this;
 
     // Y(k-1). Packets on one path arrive in order, so each path's maximum, Z + a in the paper, is its last packet.
     // A resend has nothing before it: it is what the others wait for.
@@ -50,11 +56,17 @@ export class SEdpf implements Scheduler {
   }
 }
 
+function plainModel(into: Gaussian, path: PathView, arrivalMs: number): Gaussian {
+  into.mean = arrivalMs;
+  into.variance = path.delayVariance;
+  return into;
+}
+
 /**
  * Departure: eq. 9 is for lossless paths. A lost packet arrives about a round trip late,
  * so loss enters as the mean and variance of that delay.
  */
-function model(into: Gaussian, path: PathView, arrivalMs: number): Gaussian {
+function cautiousModel(into: Gaussian, path: PathView, arrivalMs: number): Gaussian {
   const { lossRate, rttMs, delayVariance } = path;
   into.mean = arrivalMs + CAUTION * Math.sqrt(delayVariance) + lossRate * rttMs;
   into.variance = delayVariance + lossRate * (1 - lossRate) * rttMs * rttMs;

@@ -16,7 +16,7 @@ const CODED = [32, 16, 8, 4].map((interval) => `s-edpf:fec=${interval}`);
 const BACKLOGGED = {
   settings: { congestion: "bbr", fec: "off", protect: "off" },
   workload: { kind: "bulk", seconds: 30 },
-  schedulers: ["edpf", ...CODED],
+  schedulers: ["edpf", "s-edpf", "edpf:fec=4", ...CODED],
 } satisfies Partial<Scenario>;
 
 export const S_EDPF_SCENARIOS: readonly Scenario[] = [
@@ -34,7 +34,7 @@ export const S_EDPF_SCENARIOS: readonly Scenario[] = [
     name: "s-edpf-fig12",
     description: "S-EDPF Fig. 12: a bulk transfer, one link's delay varying by 100 ms",
     links: [ERRATIC, link()],
-    schedulers: ["min-rtt", "edpf", ...CODED],
+    schedulers: ["min-rtt", ...BACKLOGGED.schedulers],
   },
   { ...BACKLOGGED, name: "s-edpf-fig13a", description: "S-EDPF Fig. 13a: one link loses 10%", links: [LOSSY, link()] },
   { ...BACKLOGGED, name: "s-edpf-fig13b", description: "S-EDPF Fig. 13b: both links lose 10%", links: [LOSSY, LOSSY] },

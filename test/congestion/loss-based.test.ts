@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { ctcp } from "../../shared/congestion/ctcp.ts";
-import { olia } from "../../shared/congestion/olia.ts";
+import { olia, oliaWith } from "../../shared/congestion/olia.ts";
 
 /** One controller, on a path whose window is in full use. Each event is about a packet sent after the one before. */
 function flow(factory, fields = {}) {
@@ -113,6 +113,12 @@ describe("olia", () => {
     ack();
     return packets() - before;
   }
+
+  test("can back off by another factor", () => {
+    const { lose, packets } = flow(oliaWith(0.85)());
+    lose();
+    expect(packets()).toBe(8.5);
+  });
 
   test("couples the increase when the best path already has the largest window", () => {
     // Σ w/rtt = 20/50 + 10/100 = 0.5, and α = 0.

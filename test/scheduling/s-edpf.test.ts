@@ -54,3 +54,12 @@ test("a lossy path must be quicker by what its losses cost", () => {
   expect(choose(50)).toBe(only(clean));
   expect(choose(40)).not.toBe(only(clean));
 });
+
+test.each([{ lossRate: 0.1, rttMs: 100 }, { delayVariance: 20 ** 2 }])(
+  "the paper's form is not wary of %j",
+  (fields) => {
+    const paths = [arriving(0, 50, fields), arriving(1, 55)];
+    const choices = ["paper", "safe"].map((form) => new SEdpf(form).choose(question(paths)));
+    expect(choices).toEqual(paths.map(only));
+  },
+);
