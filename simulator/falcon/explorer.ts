@@ -1,9 +1,9 @@
 import type { Episode } from "../../shared/scheduling/falcon/episode.ts";
+import { EpisodeRecorder } from "../../shared/scheduling/falcon/episode-recorder.ts";
 import { type MetaModels, selectMetaModel } from "../../shared/scheduling/falcon/meta-models.ts";
 import { Monitor } from "../../shared/scheduling/falcon/monitor.ts";
 import type { Weights } from "../../shared/scheduling/falcon/network.ts";
 import { Observation } from "../../shared/scheduling/falcon/observation.ts";
-import { Recorder } from "../../shared/scheduling/falcon/recorder.ts";
 import {
   type Choice,
   type Outcome,
@@ -18,7 +18,7 @@ export class Explorer implements Scheduler {
   private readonly observation = new Observation(true);
   private readonly monitor = new Monitor();
   /** The last takes new decisions, while those before it await their rewards. */
-  private recorders: Recorder[] = [];
+  private recorders: EpisodeRecorder[] = [];
   private policy: Weights | undefined;
 
   constructor(
@@ -34,7 +34,7 @@ export class Explorer implements Scheduler {
     monitor.follow(state.paths);
     if (!this.policy || recorders.every((recorder) => recorder.full)) {
       this.policy = selectMetaModel(this.models, monitor.conditions, random);
-      recorders.push(new Recorder());
+      recorders.push(new EpisodeRecorder());
     }
     observation.read(state);
     const chosen = observation.act(this.policy, this.explorationRate, random);

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { classify, distance } from "../../shared/scheduling/falcon/conditions.ts";
+import { classify, distance } from "../../shared/scheduling/falcon/condition-ranges.ts";
 import { DISCOUNT, fineTune } from "../../shared/scheduling/falcon/dqn.ts";
 import { transitionsOf } from "../../shared/scheduling/falcon/episode.ts";
 import { metaLearn, reptileStep, selectMetaModel } from "../../shared/scheduling/falcon/meta-models.ts";

@@ -1,8 +1,8 @@
 import { describe, expect, test } from "vitest";
-import { Falcon } from "../../shared/scheduling/falcon/falcon.ts";
+import { EpisodeRecorder } from "../../shared/scheduling/falcon/episode-recorder.ts";
+import { Falcon, MAX_KEPT_POLICIES } from "../../shared/scheduling/falcon/falcon.ts";
 import { FEATURES, LAYER_SIZES, WEIGHT_COUNT } from "../../shared/scheduling/falcon/network.ts";
 import { Observation } from "../../shared/scheduling/falcon/observation.ts";
-import { Recorder } from "../../shared/scheduling/falcon/recorder.ts";
 import { virtualTrainer } from "../../shared/scheduling/falcon/trainer.ts";
 import { seededRandom } from "../../shared/support/random.ts";
 import { fakePath, fakeState, madeUpDecisions, rewardsOf } from "./support.ts";
@@ -86,6 +86,36 @@ describe("the online module", () => {
     expect(jobs[1].start).toBe(slowModel);
   });
 
+  test("an alarm that leaves the conditions in their range keeps the tuned policy, and tunes it further", () => {
+    const { send, jobs, paths, learnt } = setUp({ "000-000": LONGEST });
+    send(600);
+    jobs[0].answer = SHORTEST;
+    send(2000);
+    paths[0].latestRttMs = 45;
+    send(200);
+    expect(learnt()).toMatchObject({ stage: 1, changes: 1 });
+    expect(send(600)).toBeLessThan(0.1);
+    expect(jobs[1].start).toBe(SHORTEST);
+  });
+
+  test("it keeps the policies that it tuned last, each for its own meta-model", () => {
+    const models = {};
+    const { send, jobs, paths } = setUp(models);
+    /** Returns what the tuning started from. */
+    const tune = (meta) => {
+      models["000-000"] = meta;
+      paths[1] = { ...paths[1] };
+      send(513);
+      jobs.at(-1).answer = meta.slice();
+      send(1);
+      return jobs.at(-1).start;
+    };
+    const metas = Array.from({ length: MAX_KEPT_POLICIES + 1 }, () => SHORTEST.slice());
+    for (const meta of metas) expect(tune(meta)).toBe(meta);
+    expect(tune(metas[1])).toBe(jobs[1].answer);
+    expect(tune(metas[0])).toBe(metas[0]);
+  });
+
   test("a path that joins is a change", () => {
     const { send, paths, learnt } = setUp({ "000-000": SHORTEST });
     send(600);
@@ -132,7 +162,7 @@ test("FALCON-S sees a stream's share of the windows, and equals FALCON when ther
 describe("rewards", () => {
   function record(count) {
     const paths = [fakePath(0), fakePath(1, { minRttMs: 100 })];
-    const [recorder, observation] = [new Recorder(), new Observation(true)];
+    const [recorder, observation] = [new EpisodeRecorder(), new Observation(true)];
     const decide = (symbol, now) => {
       const state = fakeState(paths, { symbol, now });
       observation.read(state);

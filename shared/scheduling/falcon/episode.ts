@@ -1,5 +1,5 @@
 /** Experience: Exp in Algorithm 1. It is made of ratios alone, with no address, payload or time of day. */
-import type { Conditions } from "./conditions.ts";
+import type { Conditions } from "./condition-ranges.ts";
 import { FEATURES } from "./network.ts";
 
 /** Consecutive decisions under one range of conditions. */

@@ -4,6 +4,9 @@
  *
  * After each change of conditions it goes through three stages: it schedules by the meta-model while it collects an
  * episode, waits for the trainer to fine-tune on that, and then schedules by the result until the next change.
+ *
+ * Departure: the paper drops the tuned policy at each change. Many changes are false alarms, or a return to conditions
+ * met before, so we keep what each meta-model was tuned into, and go on from that.
  */
 import type { Random } from "../../support/random.ts";
 import {
@@ -16,12 +19,15 @@ import {
   type SchedulingState,
 } from "../scheduler.ts";
 import { EXPLORATION } from "./dqn.ts";
+import { EpisodeRecorder } from "./episode-recorder.ts";
 import { selectMetaModel } from "./meta-models.ts";
 import { Monitor } from "./monitor.ts";
 import type { Weights } from "./network.ts";
 import { Observation, totalRate } from "./observation.ts";
-import { Recorder } from "./recorder.ts";
 import { type Trainer, type Tuning, virtualTrainer } from "./trainer.ts";
+
+/** The tuned policies that a tunnel keeps, of 3 kB each. The one that was tuned longest ago goes first. */
+export const MAX_KEPT_POLICIES = 8;
 
 export class Falcon implements Scheduler {
   private readonly random: Random;
@@ -30,8 +36,10 @@ export class Falcon implements Scheduler {
   private readonly monitor = new Monitor();
   /** Undefined from a change until the next decision. */
   private policy: Weights | undefined;
-  private recorder: Recorder | undefined;
-  private tuning: Tuning | undefined;
+  private recorder: EpisodeRecorder | undefined;
+  private tuning: { meta: Weights; result: Tuning } | undefined;
+  /** By the meta-model that each came from, so a refresh of those starts the tuning afresh. */
+  private readonly kept = new Map<Weights, Weights>();
   private changes = 0;
   private fineTunings = 0;
 
@@ -73,17 +81,27 @@ export class Falcon implements Scheduler {
   }
 
   private currentPolicy(now: number): Weights {
-    const tuned = this.tuning?.(now);
-    if (tuned) {
+    const tuned = this.tuning?.result(now);
+    if (this.tuning && tuned) {
+      this.keep(this.tuning.meta, tuned);
       this.policy = tuned;
       this.tuning = undefined;
       this.fineTunings++;
     }
     if (!this.policy) {
-      this.policy = selectMetaModel(this.trainer.metaModels(), this.monitor.conditions, this.random);
-      this.recorder = new Recorder();
+      const meta = selectMetaModel(this.trainer.metaModels(), this.monitor.conditions, this.random);
+      this.policy = this.kept.get(meta) ?? meta;
+      this.recorder = new EpisodeRecorder();
     }
     return this.policy;
+  }
+
+  private keep(meta: Weights, tuned: Weights): void {
+    const { kept } = this;
+    kept.delete(meta);
+    kept.set(meta, tuned);
+    const [oldest] = kept.keys();
+    if (kept.size > MAX_KEPT_POLICIES) kept.delete(oldest);
   }
 
   private observe(outcome: Outcome, lost: boolean): void {
@@ -92,9 +110,10 @@ export class Falcon implements Scheduler {
     if (!this.recorder?.complete) return;
     // The episode has measured the conditions better than the few packets that revealed the change.
     const { conditions } = this.monitor;
-    const start = selectMetaModel(this.trainer.metaModels(), conditions, this.random);
+    const meta = selectMetaModel(this.trainer.metaModels(), conditions, this.random);
     const episode = { conditions, decisions: this.recorder.decisions() };
-    this.tuning = this.trainer.submit({ start, episode, seed: Math.floor(this.random() * 2 ** 32) }, outcome.now);
+    const job = { start: this.kept.get(meta) ?? meta, episode, seed: Math.floor(this.random() * 2 ** 32) };
+    this.tuning = { meta, result: this.trainer.submit(job, outcome.now) };
     this.recorder = undefined;
   }
 

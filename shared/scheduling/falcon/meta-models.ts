@@ -1,6 +1,6 @@
 /** The set of meta-models, Θ_S, and how Reptile (section IV-A) improves them. */
 import type { Random } from "../../support/random.ts";
-import { type Conditions, distance } from "./conditions.ts";
+import { type Conditions, distance } from "./condition-ranges.ts";
 import { fineTune } from "./dqn.ts";
 import type { Episode } from "./episode.ts";
 import { randomWeights, type Weights } from "./network.ts";

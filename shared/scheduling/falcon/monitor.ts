@@ -1,7 +1,7 @@
 /** Watches the paths for a change of conditions (Algorithm 1, line 9), and says what the conditions are. */
 import type { Outcome, PathView } from "../scheduler.ts";
 import { ChangeDetector, Group } from "./change-point.ts";
-import { type Conditions, classify, type PathConditions } from "./conditions.ts";
+import { type Conditions, classify, type PathConditions } from "./condition-ranges.ts";
 
 /**
  * The paper groups losses, and feeds RTT samples as they come. We group both, over a round trip at least: samples of

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describeError } from "../../../support/errors.ts";
 import { isRecord } from "../../../support/state-file.ts";
-import { isConditions } from "../conditions.ts";
+import { isConditions } from "../condition-ranges.ts";
 import type { MetaModels } from "../meta-models.ts";
 import { WEIGHT_COUNT, type Weights } from "../network.ts";
 import { decodeFloats, encodeFloats } from "./floats.ts";

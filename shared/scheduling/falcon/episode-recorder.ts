@@ -17,7 +17,7 @@ interface Awaited {
   unitMs: number;
 }
 
-export class Recorder {
+export class EpisodeRecorder {
   /** Grows, so that a tunnel that sends little holds little. */
   private buffer = new Float32Array(0);
   private length = 0;
