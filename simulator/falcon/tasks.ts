@@ -1,5 +1,6 @@
 /** The distribution of tasks that `plait train` draws from: links, settings and workloads. */
 import type { Random } from "../../shared/support/random.ts";
+import { RADIOS } from "../link/radios.ts";
 import type { LinkSpec, Scenario } from "../scenario.ts";
 import type { Workload } from "../workloads/workload.ts";
 
@@ -29,12 +30,22 @@ const RATE_MBPS: Range = [2, 600];
 const QUEUE_MS: Range = [30, 400];
 const SMALL_WINDOW_BYTES: Range = [100_000, 1_000_000];
 const FETCH_BYTES: Range = [200_000, 3_000_000];
+/** As a share of the delay. With more, many packets would take no time at all. */
+const PACKET_JITTER: Range = [0.05, 0.75];
+const RADIO = { rateMbps: [3, 60], delayMs: [4, 50], slotMs: [1, 15], queueMs: [150, 1000] } as const;
+/** A task's links are all of one kind, but for the last entry. */
+const LINK_KINDS = [drawSteady, drawSteady, drawReordering, drawRadio, drawAny];
 
 export function drawTask(random: Random): Task {
+  const drawLink = pick(LINK_KINDS, random);
+  const drawAllowed = (): LinkSpec => {
+    const link = drawLink(random);
+    return isHeldOut(link) ? drawAllowed() : link;
+  };
   return {
-    links: Array.from({ length: pick([2, 2, 2, 2, 2, 2, 3, 4], random) }, () => drawLink(random)),
+    links: Array.from({ length: pick([2, 2, 2, 2, 2, 2, 3, 4], random) }, drawAllowed),
     settings: {
-      congestion: pick(["bbr", "bbr", "bbr", "olia", "olia", "ctcp"], random),
+      congestion: pick(["forecast", "forecast", "forecast", "bbr", "bbr", "olia", "olia", "ctcp"], random),
       fec: pick(["auto", "auto", "off"] as const, random),
       protect: "off",
       receiveWindowBytes: random() < 0.15 ? Math.round(spread(SMALL_WINDOW_BYTES, random)) : 0,
@@ -48,16 +59,32 @@ export function isHeldOut({ rateMbps = 0, delayMs = 0, loss = 0 }: LinkSpec): bo
   return rateMbps >= 25 && 2 * delayMs >= 18 && 2 * delayMs <= 32 && loss <= 0.01;
 }
 
-function drawLink(random: Random): LinkSpec {
+function drawSteady(random: Random): LinkSpec {
   const rttMs = spread(pick(RTTS_MS, random), random);
-  const link = {
+  return {
     rateMbps: spread(RATE_MBPS, random),
     delayMs: rttMs / 2,
     jitterMs: (rttMs * spread(pick(VARIATIONS, random), random)) / Math.SQRT2,
     loss: spread(pick(LOSSES, random), random),
     queueMs: spread(QUEUE_MS, random),
   };
-  return isHeldOut(link) ? drawLink(random) : link;
+}
+
+/** Each packet draws its own delay, as under netem, so packets overtake each other. */
+function drawReordering(random: Random): LinkSpec {
+  const { delayMs = 0, ...link } = drawSteady(random);
+  return { ...link, delayMs, jitterMs: 0, packetJitterMs: delayMs * spread(PACKET_JITTER, random) };
+}
+
+function drawRadio(random: Random): LinkSpec {
+  const rateMbps = spread(RADIO.rateMbps, random);
+  const trace = { ...pick(Object.values(RADIOS), random), meanMbps: rateMbps, seed: Math.floor(random() * 2 ** 32) };
+  const [delayMs, slotMs, queueMs] = [RADIO.delayMs, RADIO.slotMs, RADIO.queueMs].map((range) => spread(range, random));
+  return { rateMbps, delayMs, slotMs, queueMs, down: { trace } };
+}
+
+function drawAny(random: Random): LinkSpec {
+  return pick([drawSteady, drawReordering, drawRadio], random)(random);
 }
 
 function drawWorkload(random: Random): Workload {

@@ -5,6 +5,7 @@ import { expect, test } from "vitest";
 import { experienceFile } from "../../shared/scheduling/falcon/host/experience-file.ts";
 import { ownModelsFile, withShippedModels } from "../../shared/scheduling/falcon/host/model-file.ts";
 import { seededRandom } from "../../shared/support/random.ts";
+import { DEFAULT_SETTINGS } from "../../shared/wire/settings.ts";
 import { FALCON_SCENARIOS } from "../../simulator/falcon/scenarios.ts";
 import { drawTask, isHeldOut } from "../../simulator/falcon/tasks.ts";
 import { startPlait, tempDir } from "../support/processes.ts";
@@ -76,4 +77,13 @@ test("no link that FALCON is evaluated on is ever drawn for training", () => {
       .flat()
       .some(isHeldOut),
   ).toBe(false);
+});
+
+test("training meets links that reorder, radio links, and the default controller", () => {
+  const random = seededRandom(1);
+  const tasks = Array.from({ length: 50 }, () => drawTask(random));
+  const links = tasks.flatMap((task) => task.links);
+  expect(links.some((link) => link.packetJitterMs > 0)).toBe(true);
+  expect(links.some((link) => link.down?.trace)).toBe(true);
+  expect(tasks.map((task) => task.settings.congestion)).toContain(DEFAULT_SETTINGS.congestion);
 });
