@@ -35,7 +35,7 @@ export function changingNetwork(intervalMs: number, random: Random): Network {
 const PAPER_SETUP = {
   settings: { congestion: "olia", fec: "off", protect: "off" },
   workload: { kind: "fetch", count: 1 },
-  schedulers: ["min-rtt", "blest", "peekaboo", "s-edpf", "falcon"],
+  schedulers: ["min-rtt", "blest", "peekaboo-paper", "s-edpf", "falcon"],
 } satisfies Partial<Scenario>;
 
 function pair(a: keyof typeof TABLE_I, b: keyof typeof TABLE_I): Scenario {
@@ -56,3 +56,9 @@ export const FALCON_SCENARIOS: readonly Scenario[] = [
     workload: { kind: "fetch", count: 3 },
   },
 ];
+
+/** The paper does not say how its RTT varies. Here each packet draws its own delay, as under netem, and may overtake. */
+export function reordering(scenario: Scenario): Scenario {
+  const links = scenario.links.map(({ jitterMs, ...link }) => ({ ...link, packetJitterMs: jitterMs }));
+  return { ...scenario, name: `${scenario.name}, reordering`, links };
+}
