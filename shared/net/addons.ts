@@ -1,6 +1,6 @@
 /** The optional dependencies, which hold native code: what is lost without each, and whether it can be had. */
 import { createRequire } from "node:module";
-import { cipherBackend } from "../crypto/cipher.ts";
+import { hasFastCipher } from "../crypto/cipher.ts";
 import type { Logger } from "../support/log.ts";
 import { isLinux, libc } from "./libc.ts";
 
@@ -59,5 +59,5 @@ export function reportMissingAddons(log: Logger, role: "local" | "remote" = "rem
   }
   // Only speed is lost, which is worth no warning where nothing can be done about it.
   const level = hasBuild("sodium-native") ? "warn" : "info";
-  if (cipherBackend === "node") log[level](loss("sodium-native", "encryption is slower"));
+  if (!hasFastCipher) log[level](loss("sodium-native", "encryption is slower"));
 }

@@ -125,6 +125,7 @@ export class Protection {
   wipe(): void {
     this.sending.key.fill(0);
     for (const phase of this.receiving.keys()) this.retire(phase);
+    this.sending.cipher.forget?.();
   }
 
   private install(key: Uint8Array): EpochKey {

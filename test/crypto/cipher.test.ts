@@ -1,7 +1,12 @@
 import { createCipheriv } from "node:crypto";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { cipherBackend, createCipher, nodeCipher } from "../../shared/crypto/cipher.ts";
+import { nodeCipher } from "../../shared/crypto/ciphers/node.ts";
+import { loadOpensslCipher } from "../../shared/crypto/ciphers/openssl.ts";
+import { loadSodiumCipher } from "../../shared/crypto/ciphers/sodium.ts";
+
+const FAST = [["libsodium", loadSodiumCipher()]];
+if (process.platform === "linux") FAST.push(["OpenSSL through koffi", loadOpensslCipher()]);
 
 const key = Buffer.alloc(32, 7);
 const header = Buffer.from("eleven long");
@@ -12,8 +17,7 @@ function seal(cipher, plain, pathId, packetNumber) {
   return packet;
 }
 
-test("libsodium and OpenSSL give the same bytes, and open each other's", () => {
-  expect(cipherBackend).toBe("sodium");
+test.each(FAST)("%s gives the same bytes as Node's cipher, and each opens the other's", (_, createCipher) => {
   const plains = fc.uint8Array({ maxLength: 1445, size: "max" });
   fc.assert(
     fc.property(plains, fc.nat(15), fc.maxSafeNat(), (plain, pathId, number) => {
@@ -29,10 +33,8 @@ test("libsodium and OpenSSL give the same bytes, and open each other's", () => {
   );
 });
 
-describe.each([
-  ["libsodium", createCipher(key)],
-  ["OpenSSL", nodeCipher(key)],
-])("with %s", (_, cipher) => {
+describe.each([...FAST, ["Node's cipher", nodeCipher]])("with %s", (_, createCipher) => {
+  const cipher = createCipher(key);
   const plain = Buffer.from("a short message");
   const opens = (packet, pathId = 3, number = 9) =>
     cipher.open(packet, header.length, Buffer.alloc(plain.length), pathId, number);
@@ -53,6 +55,16 @@ describe.each([
     }
     expect(opens(packet)).toBe(true);
     expect(packet).toEqual(seal(cipher, plain, 3, 9));
+  });
+
+  test("keys that are used in turn do not mix, and a wiped key opens nothing", () => {
+    const otherKey = Buffer.alloc(32, 8);
+    const other = createCipher(otherKey);
+    const [ours, theirs] = [seal(cipher, plain, 3, 9), seal(other, plain, 3, 9)];
+    const otherOpens = () => other.open(theirs, header.length, Buffer.alloc(plain.length), 3, 9);
+    expect([opens(theirs), opens(ours), otherOpens()]).toEqual([false, true, true]);
+    otherKey.fill(0);
+    expect(otherOpens()).toBe(false);
   });
 
   test("a packet does not open on another path, under another number, or cut short", () => {

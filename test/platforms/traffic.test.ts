@@ -23,10 +23,8 @@ describe.each(PLATFORMS)("$name", (platform) => {
 
     testTraffic(() => pair.local.port);
 
-    test("loads each optional dependency that has a build, and says of any other that it has none", () => {
-      const said = pair[role].log().match(/\S+ did not load.*/g) ?? [];
-      const unbuilt = platform.cpu === "arm" ? [/^sodium-native .* no build for linux-arm,/] : [];
-      expect(said).toEqual(unbuilt.map((pattern) => expect.stringMatching(pattern)));
+    test("lacks nothing for want of an optional dependency", () => {
+      expect(pair[role].log()).not.toMatch(/did not load/);
     });
 
     // Wine turns SIGINT into Ctrl-C.
