@@ -2,8 +2,7 @@ import { formatHostPort } from "../shared/support/host-port.ts";
 import { type Logger, ThrottledLog } from "../shared/support/log.ts";
 import type { Endpoint } from "../shared/wire/endpoint.ts";
 import { type LocalAdminOptions, startLocalAdmin } from "./admin/admin.ts";
-import { interfacesBesides, openDevice } from "./device/device.ts";
-import { type DeviceOptions, Takeover } from "./device/system/takeover.ts";
+import type { DeviceOptions } from "./device/system/takeover.ts";
 import { type Credentials, DEFAULT_DOOR_LIMITS, type DoorContext } from "./doors/door.ts";
 import { openForward } from "./doors/forward.ts";
 import type { Forward } from "./doors/forward-spec.ts";
@@ -61,7 +60,10 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
 
   const throttled = new ThrottledLog(log);
   const budget = new SocketBudget(DEFAULT_DOOR_LIMITS.sockets, throttled);
-  const listInterfaces = device ? interfacesBesides(device.lan) : options.uplink.listInterfaces;
+  const wholeMachine = device && { ...device, ...(await loadDevice()) };
+  const listInterfaces = wholeMachine
+    ? wholeMachine.interfacesBesides(wholeMachine.lan)
+    : options.uplink.listInterfaces;
   let uplink: Uplink | undefined;
   let router: Router | undefined;
   // Made last, so that a port in use is the only thing that the user hears of. An early app brings it forward.
@@ -78,7 +80,7 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
 
   try {
     // First, since it marks the sockets that the others make.
-    const takeover = keep(device && (await Takeover.prepare(device, log)));
+    const takeover = keep(device && (await wholeMachine?.Takeover.prepare(device, log)));
     const socks = keep(await openProxyPort(options.socks, context, options.openProxy)).address;
     const bound: Endpoint[] = [];
     for (const forward of forwards) bound.push(keep(await openForward(forward, context)).address);
@@ -87,8 +89,8 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
     const admin = keep(
       options.admin && (await startLocalAdmin({ ...options.admin, ...parts, routing, device: takeover, speed, socks })),
     );
-    if (takeover) {
-      const fallbackDns = device?.fallbackDns ?? [];
+    if (wholeMachine && takeover) {
+      const { openDevice, fallbackDns } = wholeMachine;
       keep(await openDevice({ ...parts, fallbackDns, takeover, context, adminPort: admin?.address.port }));
     }
 
@@ -99,6 +101,11 @@ export async function startLocalProxy(options: LocalProxyOptions): Promise<Local
     await close();
     throw error;
   }
+}
+
+/** Most users have no need of this code in memory. */
+async function loadDevice() {
+  return { ...(await import("./device/device.ts")), ...(await import("./device/system/takeover.ts")) };
 }
 
 function logForward(log: Logger, address: Endpoint, { protocol }: Forward): void {

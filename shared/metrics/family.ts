@@ -1,5 +1,11 @@
 /** Metrics are tables of readers over plain data, run at scrape time. Nothing on the packet path knows of them. */
-import { AggregatorRegistry, type Registry } from "prom-client";
+import { createRequire } from "node:module";
+import type * as Prometheus from "prom-client";
+
+// The package's index would also load a push gateway, TLS and OpenTelemetry, which stay in memory unused.
+const AggregatorRegistry: typeof Prometheus.AggregatorRegistry = createRequire(import.meta.url)(
+  "prom-client/lib/cluster.js",
+);
 
 export type Labels = Record<string, string>;
 
@@ -57,7 +63,7 @@ export const PROCESS_FAMILIES: Family<{ residentBytes: number; cpuSeconds: numbe
 ];
 
 /** `aggregate` is prom-client's one way to make a registry of finished samples, a counted histogram among them. */
-export function registryOf<Source>(families: readonly Family<Source>[], source: Source): Registry {
+export function registryOf<Source>(families: readonly Family<Source>[], source: Source): Prometheus.Registry {
   const metrics = families.map(({ name, type, help, merge, read }) => {
     return { name, type, help, aggregator: merge, values: read(source).filter(({ value }) => Number.isFinite(value)) };
   });
