@@ -42,6 +42,10 @@ export class End {
   /** Sees each packet that this end sends. The bytes are borrowed. */
   tap: ((packet: Uint8Array, route: SimulatedRoute) => void) | undefined;
   private sleeps = 0;
+  /** Packets that wait in the sockets, while it rests or waits for the processor. */
+  private readonly unread: { packet: Uint8Array; route: Route; arrivedAt: number }[] = [];
+  private isResting = false;
+  private pausedUntil = -Infinity;
   /** The tunnel's own deadline, and its last reading of the clock, in this end's time. */
   private deadline = -Infinity;
   private lastNow = -Infinity;
@@ -52,6 +56,7 @@ export class End {
     private readonly clock: VirtualClock,
     private originMs: number,
     private readonly timerMs: number,
+    private readonly mostRestMs: number,
   ) {
     this.dueAt = clock.now;
     this.tunnel = new Tunnel({ ...options, events: { ...options.events, onWake: () => this.wake() } }, this.now);
@@ -63,23 +68,36 @@ export class End {
     return this.lastNow;
   }
 
-  /** Returns whether the tunnel found the packet authentic and new. */
+  /** Returns whether the tunnel has found the packet authentic and new. */
   receive(packet: Uint8Array, route: Route): boolean {
     if (this.sleeps > 0) return false;
-    this.dueAt = this.clock.now;
-    return this.tunnel.receive(packet, route, this.now);
+    if (!this.isResting) this.wake();
+    if (!this.isResting && this.clock.now >= this.pausedUntil) return this.tunnel.receive(packet, route, this.now);
+    this.unread.push({ packet: packet.slice(), route, arrivedAt: this.now });
+    return false;
   }
 
   poll(): void {
+    for (const { packet, route, arrivedAt } of this.unread.splice(0)) {
+      this.tunnel.receive(packet, route, this.now, arrivedAt);
+    }
     // Moving between the two clocks rounds, and a poll a hair before its deadline would do nothing, for ever.
     if (this.deadline - this.originMs <= this.clock.now) this.lastNow = Math.max(this.lastNow, this.deadline);
     if (++this.polls % SPIN_POLLS === 0) this.checkSpin();
     const now = this.now;
     this.dueAt = Infinity;
-    this.deadline = this.tunnel.poll(now, this.transmit);
+    this.deadline = this.tunnel.poll(now, this.transmit, this.mostRestMs);
+    this.isResting = this.tunnel.restMs > 0;
+    if (this.isResting) this.deadline = Math.min(this.deadline, now + this.tunnel.restMs);
     if (Number.isNaN(this.deadline)) throw new SimulationFailure("a tunnel's deadline is NaN", this.clock.now);
     const wantedAt = this.deadline <= now ? this.clock.now : roundUp(this.deadline - this.originMs, this.timerMs);
     this.dueAt = Math.min(this.dueAt, Math.max(wantedAt, this.clock.now));
+  }
+
+  /** Another program has the processor. */
+  starve(forMs: number): void {
+    this.pausedUntil = Math.max(this.pausedUntil, this.clock.now + forMs);
+    this.dueAt = Math.max(this.dueAt, this.pausedUntil);
   }
 
   sleep(forMs: number, clockStops: boolean, onWoken: () => void): void {
@@ -94,7 +112,7 @@ export class End {
   }
 
   private wake(): void {
-    if (this.sleeps === 0) this.dueAt = this.clock.now;
+    if (this.sleeps === 0) this.dueAt = Math.max(this.clock.now, this.pausedUntil);
   }
 
   private checkSpin(): void {
@@ -108,5 +126,6 @@ export class End {
     if (!(route instanceof SimulatedRoute)) throw new SimulationFailure("a packet took no known route", this.clock.now);
     this.tap?.(packet, route);
     route.lane.send(packet, route.overheadBytes, route, this.clock.now);
+    return undefined;
   };
 }

@@ -30,6 +30,8 @@ export type Happening =
   /** The local proxy replaces the path's socket. */
   | { kind: "new-socket"; link: number }
   | { kind: "configure"; settings: Partial<Settings> }
+  /** One end waits for the processor, and its packets wait in the sockets. */
+  | { kind: "starve"; role: Role; forMs: number }
   /** One end neither runs nor hears. On Linux its monotonic clock stops as well. */
   | { kind: "sleep"; role: Role; forMs: number; clockStops?: boolean };
 

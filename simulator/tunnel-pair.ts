@@ -29,7 +29,7 @@ export interface TunnelSetup extends Pick<TunnelOptions, "limits" | "scheduler" 
   links?: readonly number[];
   /** What each end's clock reads at the start. By default they differ by some minutes. */
   originsMs?: Record<Role, number>;
-  /** Deadlines are rounded up to a multiple of this. Node's timers have 1; the default, 0, is exact. */
+  /** Deadlines are rounded up to a multiple of this. A proxy has 1, and rests; the default, 0, is exact and never does. */
   timerMs?: number;
   /** Gets any stream that `open` did not open, which is otherwise a failure. */
   onStray?(stream: StreamHandle): void;
@@ -88,7 +88,8 @@ export class TunnelPair {
           onClosed: (reason, detail) => this.closings.push({ role, reason, detail }),
         },
       };
-      return new End(options, clock, (setup.originsMs ?? DEFAULT_ORIGINS_MS)[role], setup.timerMs ?? 0);
+      const { originsMs = DEFAULT_ORIGINS_MS, timerMs = 0 } = setup;
+      return new End(options, clock, originsMs[role], timerMs, timerMs > 0 ? Infinity : 0);
     };
     this.local = makeEnd("local", up, down);
     this.remote = makeEnd("remote", down, up);
@@ -115,6 +116,8 @@ export class TunnelPair {
     if (event.kind === "configure") {
       this.settings = { ...this.settings, ...event.settings };
       tunnel.configure(this.settings);
+    } else if (event.kind === "starve") {
+      this[event.role].starve(event.forMs);
     } else if (event.kind === "sleep") {
       // The local proxy notices that it has slept, unless its clock slept too.
       const notices = event.role === "local" && !event.clockStops;

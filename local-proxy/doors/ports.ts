@@ -1,8 +1,9 @@
 import { lookup } from "node:dns/promises";
 import { once } from "node:events";
-import { createServer, isIPv6, type Server, type Socket } from "node:net";
-import { DgramAsPromised } from "dgram-as-promised";
+import { createServer, type Server, type Socket } from "node:net";
 import { resetSocket } from "../../shared/net/tcp-socket.ts";
+import { openPort } from "../../shared/net/udp/open-port.ts";
+import type { Destination } from "../../shared/net/udp/port.ts";
 import { describeError, errorCode, UserError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
@@ -12,7 +13,6 @@ import { Guard } from "./guard.ts";
 const BACKLOG = 4096;
 /** Finds apps on other machines that vanished without closing. */
 const KEEPALIVE_MS = 60_000;
-const UDP_BUFFER_BYTES = 1 << 20;
 
 const REMEDIES: Record<string, string> = {
   EADDRINUSE: "Is plait already running? If not, choose another port",
@@ -72,27 +72,26 @@ export async function listenTcp(
 
 export interface UdpPort extends Door {
   /** Drops the datagram if it cannot be sent, as the network would. */
-  send(to: Endpoint, ...parts: Uint8Array[]): void;
+  send(to: Endpoint, datagram: Uint8Array): void;
 }
 
-export async function listenUdp(at: Endpoint, onDatagram: (from: Endpoint, bytes: Buffer) => void): Promise<UdpPort> {
-  const buffers = { recvBufferSize: UDP_BUFFER_BYTES, sendBufferSize: UDP_BUFFER_BYTES };
-  const udp = DgramAsPromised.createSocket({ type: isIPv6(at.host) ? "udp6" : "udp4", ...buffers });
-  const { port } = await udp.bind({ address: at.host, port: at.port }).catch(async (error) => {
-    await udp.close();
-    throw error;
+/** `onDatagram` only borrows the bytes. */
+export async function listenUdp(
+  at: Endpoint,
+  onDatagram: (from: Endpoint, bytes: Uint8Array) => void,
+): Promise<UdpPort> {
+  const port = await openPort({ ...at, forApps: true }, (bytes, start, end, from) => {
+    // Port 0 cannot be answered.
+    if (from.port > 0) onDatagram(from, bytes.subarray(start, end));
   });
-  // Port 0 cannot be answered, and `send` throws on it.
-  udp.socket.on(
-    "message",
-    (bytes, from) => from.port > 0 && onDatagram({ host: from.address, port: from.port }, bytes),
-  );
+  let last: Destination | undefined;
   let closing: Promise<void> | undefined;
   return {
-    address: { host: at.host, port },
-    send(to, ...parts) {
-      if (!closing && udp.socket.getSendQueueSize() < UDP_BUFFER_BYTES) udp.socket.send(parts, to.port, to.host);
+    address: { host: at.host, port: port.address.port },
+    send(to, datagram) {
+      if (last?.port !== to.port || last.host !== to.host) last = { host: to.host, port: to.port, encoded: undefined };
+      if (!closing) port.sendRun(last, datagram, datagram.length);
     },
-    close: () => (closing ??= udp.close()),
+    close: () => (closing ??= port.close()),
   };
 }

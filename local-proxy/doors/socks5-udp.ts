@@ -35,7 +35,7 @@ export async function associate(visitor: Visitor, announced: Endpoint, replies: 
   visitor.open(NO_ADDRESS, "udp", replies, (stream) => {
     association = stream;
     stream.listener = {
-      onDatagram: (peer, payload) => app.port !== 0 && relay.send(app, datagramHeader(peer), payload),
+      onDatagram: (peer, payload) => app.port !== 0 && relay.send(app, Buffer.concat([datagramHeader(peer), payload])),
       onReset: () => resetSocket(socket),
     };
     socket.once("close", () => stream.reset("aborted"));
@@ -48,7 +48,7 @@ export async function associate(visitor: Visitor, announced: Endpoint, replies: 
 /** On the address that the app dialled, so it is one that the app can reach. It closes with the app's connection. */
 async function openRelay(
   { socket, guard, context: { budget, log } }: Visitor,
-  onDatagram: (from: Endpoint, bytes: Buffer) => void,
+  onDatagram: (from: Endpoint, bytes: Uint8Array) => void,
 ): Promise<UdpPort | undefined> {
   if (!socket.localAddress || !budget.take()) return undefined;
   const closed = new Promise((resolve) => socket.once("close", resolve));

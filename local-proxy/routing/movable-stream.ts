@@ -67,8 +67,8 @@ export class MovableStream implements StreamHandle {
     return !this.writerWaits;
   }
 
-  read(): Uint8Array | undefined {
-    return this.inner?.read();
+  read(spare?: Uint8Array): Uint8Array | undefined {
+    return this.inner?.read(spare);
   }
 
   end(): void {

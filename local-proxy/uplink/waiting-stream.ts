@@ -97,8 +97,8 @@ class WaitingStream implements StreamHandle {
     return this.passOn(bytes) && this.earlyBytes < MAX_EARLY_BYTES;
   }
 
-  read(): Uint8Array | undefined {
-    return this.inner?.read();
+  read(spare?: Uint8Array): Uint8Array | undefined {
+    return this.inner?.read(spare);
   }
 
   end(): void {

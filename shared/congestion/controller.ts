@@ -30,12 +30,20 @@ export interface AckSample {
   readonly appLimited: boolean;
   /** It had run out of data, or of credit. */
   readonly heldBack: boolean;
+  /** Since the last sample's packet, the sender had to wait for the processor. */
+  readonly spansAbsence: boolean;
+  /** The longest such wait of late. */
+  readonly absenceMs: number;
 }
 
 export interface CongestionController {
   readonly windowBytes: number;
   /** The pacer releases packets no faster than this. */
   readonly pacingBytesPerMs: number;
+  /** The link's queue would not run dry if the pacer released packets only this often. */
+  readonly stepMs?: number;
+  /** The link's queue has room for a burst of this long, from a sender that is late. */
+  readonly burstMs?: number;
   /** What the path is thought to carry. Schedulers predict arrivals from it. */
   readonly rateBytesPerMs: number;
   /** Called after the losses that the same acknowledgement revealed. */

@@ -33,11 +33,16 @@ const SHALLOW_MS = 20;
 /** Loss behind a queue this long is seldom chance, and a dip empties it. So it gets one only this often. */
 const DEEP = { ms: 50, trialGapMs: 5000 };
 /** Of a queue whose depth is known, we hold a little, or most of what lies beyond its first milliseconds, but never less than jitter could feign. */
-const DEPTH = { shallowShare: 0.15, shallowMs: 8, deepShare: 0.6, jitters: 1.5 };
+const DEPTH = { shallowShare: 0.15, shallowMs: 8, deepShare: 0.6, absentShare: 0.4, jitters: 1.5 };
+
+/** The pacer may release this share of the budget at once, which saves wake-ups. */
+const STEP = { budgets: 0.5, mostMs: 8 };
+/** A sender that is late may make up this share of the queue's depth. */
+const BURST_DEPTHS = 0.9;
 
 const STEERING_ROUND_TRIPS = 1.5;
-/** The window's room for acknowledgements that come late: a time, and deviations of the way back. */
-const SLACK = { ms: 8, deviations: 3 };
+/** The window's room for acknowledgements that come late: a time or the gap between them, and deviations of the way back. */
+const SLACK = { ms: 8, mostGapMs: 12, gapSamples: 16, deviations: 3 };
 const REACH = { least: 1 / 16, interactive: 0.5, most: 1.8 };
 /** A round that delivers this much more than those before it shows that the link was not full. */
 const GROWTH = 1.25;
@@ -56,6 +61,8 @@ class Forecast implements CongestionController {
   windowBytes = 0;
   pacingBytesPerMs = 0;
   rateBytesPerMs = 0;
+  stepMs = 0;
+  burstMs: number | undefined;
   private readonly rate = new RateForecast();
   private readonly delay = new DelayGauge();
   private readonly loss = new LossGauge();
@@ -68,6 +75,8 @@ class Forecast implements CongestionController {
   private arrivedAt = -Infinity;
   private bestBytesPerMs = 0;
   private stubbornRounds = 0;
+  private absenceMs = 0;
+  private ackGapMs = 0;
   private triedOverflowAt = -Infinity;
   /** To go back to, if what lowered the forecast proves not to be our doing. */
   private calmBytesPerMs = 0;
@@ -83,10 +92,12 @@ class Forecast implements CongestionController {
     const { now, sentAt, oneWayMs } = sample;
     if (sentAt >= this.round.startedAt && now >= this.round.startedAt + MIN_ROUND_MS) this.endRound(now);
     if (this.stage === "guessing" && !sample.heldBack) this.stage = "starting";
+    this.absenceMs = sample.absenceMs;
     const gapMs = Math.max(sentAt + oneWayMs - this.arrivedAt, 0);
     this.arrivedAt = sentAt + oneWayMs;
+    this.ackGapMs += (Math.min(gapMs, SLACK.mostGapMs) - this.ackGapMs) / SLACK.gapSamples;
     const weight = 1 - Math.exp(-gapMs / (path.minRttMs / 4 + 1));
-    delay.add(oneWayMs, now - this.arrivedAt, weight, 1 + this.packetMs, now);
+    delay.add(oneWayMs, now - this.arrivedAt, weight, 1 + this.packetMs + this.stepMs, now);
     const passedBytes = loss.onAck(sample.ackedBytes, path.packetBytes);
 
     const dipped = this.followDip(sample);
@@ -118,7 +129,7 @@ class Forecast implements CongestionController {
   }
 
   /** At the start, the bursts of doubling may queue for this long on a link that is not yet full. */
-  private get burstMs(): number {
+  private get doublingMs(): number {
     return this.stage === "running" ? 0 : this.path.minRttMs / 4;
   }
 
@@ -126,12 +137,14 @@ class Forecast implements CongestionController {
   private get budgetMs(): number {
     const { depthMs } = this.loss;
     const mostMs = this.path.interactive ? STOCK_MS.interactive : STOCK_MS.most;
-    const stockMs = Math.min(Math.max(STOCK_ERRORS * this.errorMs, STOCK_MS.least), mostMs);
-    const wantedMs = Math.max(stockMs, FOREIGN_SHARE * this.delay.foreignQueueMs);
+    const stockMs = Math.min(Math.max(STOCK_ERRORS * this.errorMs, this.absenceMs, STOCK_MS.least), mostMs);
+    // Half of a step is, on average, only the wait behind its own burst.
+    const wantedMs = Math.max(stockMs + this.stepMs / 2, FOREIGN_SHARE * this.delay.foreignQueueMs);
     const roomMs = Math.max(
       DEPTH.shallowShare * depthMs,
       DEPTH.deepShare * (depthMs - DEPTH.shallowMs),
       DEPTH.jitters * this.delay.jitterMs,
+      Math.min(this.absenceMs, DEPTH.absentShare * depthMs),
     );
     return Math.min(wantedMs, roomMs) + 1 / (1 / (STOCK_PACKETS * this.packetMs) + 1 / (2 * depthMs));
   }
@@ -145,7 +158,7 @@ class Forecast implements CongestionController {
     const waitedMs = sample.oneWayMs - this.delay.baseMs;
     const noiseMs = 2 * this.errorMs;
     const marginMs = sample.heldBack || dipped ? -budgetMs - noiseMs : MIN_ROUND_MS + noiseMs;
-    if (gapMs < waitedMs + marginMs) rate.add(passedBytes, gapMs);
+    if (gapMs < waitedMs + marginMs && !sample.spansAbsence) rate.add(passedBytes, gapMs);
     if (waitedMs > budgetMs / 2 && !sample.heldBack) return;
     rate.raise(Math.min(sample.sentRateBytesPerMs, sample.rateBytesPerMs / (1 - this.loss.chanceRate)));
   }
@@ -178,7 +191,7 @@ class Forecast implements CongestionController {
     const riseMs = Math.max(round.highestDelayMs - delay.floorMs, 1);
     if (loss.endRound(round, riseMs, grew ? "growing" : stands ? "standing" : "dry", now)) this.onOverflow(round, now);
     else if (isFair && isDry) this.reachFurther(now);
-    else if (isFair && (!grew || queueMs > budgetMs + this.burstMs)) this.reach = 0;
+    else if (isFair && (!grew || queueMs > budgetMs + this.doublingMs)) this.reach = 0;
     if (this.reach === 0) this.stage = "running";
 
     if (this.dip || round.heldBack) return;
@@ -240,12 +253,16 @@ class Forecast implements CongestionController {
     const rate = Math.max(this.rate.bytesPerMs, leastBytes / (rttMs + STOCK_MS.most));
     this.rateBytesPerMs = rate;
     if (dip && now < dip.endsAt) {
+      // Bursts would be a queue of ours.
+      this.stepMs = 0;
       this.pacingBytesPerMs = DIP_GAIN * Math.min(rate, dip.bytesPerMs);
       this.windowBytes = Math.max(dip.inflightBytes, this.pacingBytesPerMs * delay.emptyRttMs, leastBytes);
       return;
     }
     const { budgetMs } = this;
-    const slackMs = SLACK.ms + SLACK.deviations * delay.returnDeviationMs;
+    this.sizeBursts(budgetMs, now);
+    const restMs = path.interactive ? 0 : this.ackGapMs;
+    const slackMs = Math.max(SLACK.ms, restMs) + SLACK.deviations * delay.returnDeviationMs;
     // A measured queue is a round trip old. If the window has drained it since, slowing down too would empty it.
     const queueMs = Math.min(delay.queueMs, Math.max(path.inflightBytes / rate - delay.emptyRttMs + slackMs, budgetMs));
     const gain = dip ? 1 : 1 + (budgetMs - queueMs) / (STEERING_ROUND_TRIPS * Math.max(rttMs, MIN_ROUND_MS));
@@ -254,11 +271,20 @@ class Forecast implements CongestionController {
     this.windowBytes = Math.max(rate * (delay.emptyRttMs * (1 + reach) + budgetMs + slackMs), leastBytes);
   }
 
+  /** A thin flow would wait behind a step's packets, and a shallow queue has no room for them. */
+  private sizeBursts(budgetMs: number, now: number): void {
+    const depthMs = this.loss.burstRoomMs(now);
+    const roomMs = depthMs - budgetMs - this.packetMs;
+    const mayStep = this.stage === "running" && !this.path.interactive;
+    this.stepMs = mayStep ? Math.max(Math.min(STEP.budgets * budgetMs, STEP.mostMs, roomMs), 0) : 0;
+    this.burstMs = depthMs < DEEP.ms ? BURST_DEPTHS * depthMs : undefined;
+  }
+
   /** None while the queue is over its budget. */
   private reachAt(budgetMs: number): number {
     const { path, reach } = this;
     if (reach === 0 || this.loss.isFlooded(this.round)) return 0;
-    if (this.delay.queueMs > budgetMs + this.burstMs) return 0;
+    if (this.delay.queueMs > budgetMs + this.doublingMs) return 0;
     return path.interactive && this.stage === "running" ? Math.min(reach, REACH.interactive) : reach;
   }
 }

@@ -9,9 +9,10 @@ import {
   type Libc,
   lastError,
   libc,
-  localHostOf,
+  localAddressOf,
   makeSocket,
   SO_BINDTODEVICE,
+  SO_MARK,
   SO_REUSEADDR,
   SOCK_DGRAM,
   setOption,
@@ -34,16 +35,19 @@ export interface Binding {
   onPinRefused?(error: Error): void;
   /** Lets sockets for single addresses share the port with a wildcard one. All of them need it. */
   reuseAddr?: boolean;
+  /** It faces apps, not the network: `::` takes IPv4 too, and it gets no mark and none of a tunnel's tuning. */
+  forApps?: boolean;
   /** For TCP: the largest segment, in both directions. Ignored without `libc`. */
   segmentBytes?: number;
 }
 
 /** A descriptor that is bound and pinned, for Node to adopt. */
 export function boundSocket(calls: Libc, type: number, binding: Binding): number {
-  const { host, port = 0, device, reuseAddr, segmentBytes } = binding;
+  const { host, port = 0, device, reuseAddr, segmentBytes, forApps } = binding;
   const isV6 = isIPv6(host);
   return makeSocket(calls, isV6 ? AF_INET6 : AF_INET, type, (fd) => {
-    if (isV6) setOption(fd, IPV6_V6ONLY, 1);
+    if (isV6) setOption(fd, IPV6_V6ONLY, forApps ? 0 : 1);
+    if (forApps) setOption(fd, SO_MARK, 0);
     if (reuseAddr) setOption(fd, SO_REUSEADDR, 1);
     if (segmentBytes) setOption(fd, TCP_MAXSEG, segmentBytes);
     const refusal = device === undefined ? undefined : pin(calls, fd, device, type === SOCK_DGRAM, isV6);
@@ -63,7 +67,7 @@ export function sourceTowards(device: string, target: string): string | undefine
   try {
     fd = boundSocket(libc, SOCK_DGRAM, { host: wildcardFor(target), device });
     const address = socketAddress(target, DISCARD_PORT);
-    return libc.connect(fd, address, address.length) < 0 ? undefined : localHostOf(libc, fd);
+    return libc.connect(fd, address, address.length) < 0 ? undefined : localAddressOf(libc, fd).host.split("%")[0];
   } catch {
     return undefined;
   } finally {

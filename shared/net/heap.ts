@@ -1,11 +1,49 @@
 import { setFlagsFromString } from "node:v8";
+import { libc } from "./libc.ts";
+
+const M_TRIM_THRESHOLD = -1;
+/** glibc's own starting value. Setting it stops glibc from raising it, as it does to tens of megabytes. */
+const TRIM_THRESHOLD_BYTES = 128 << 10;
+const TRIM_GAP_MS = 4000;
+/** From about 300 Mbit/s, the records of packets in flight outlive a small young generation, and copying them slows us. */
+const FAST = { packetsPerMs: 25, overMs: 250 };
+
+let isTended = false;
+let mayGrow = true;
+let trimmedAt = 0;
+let countedSince = 0;
+let sentPackets = 0;
+
+/** For a process that is a proxy and nothing else. */
+export function keepHeapSmall(): void {
+  isTended = true;
+  letYoungGenerationGrow(false);
+  libc?.glibc?.mallopt(M_TRIM_THRESHOLD, TRIM_THRESHOLD_BYTES);
+}
+
+export function countSentPacket(): void {
+  sentPackets++;
+}
+
+/** Call as often as you like while awake. */
+export function tendHeap(now: number): void {
+  if (!isTended || now < countedSince + FAST.overMs) return;
+  letYoungGenerationGrow(sentPackets > FAST.packetsPerMs * (now - countedSince));
+  countedSince = now;
+  sentPackets = 0;
+  if (now < trimmedAt + TRIM_GAP_MS) return;
+  trimmedAt = now;
+  // glibc keeps what V8's compiler threads have freed, some 5 MB, until it is asked.
+  libc?.glibc?.trim(0);
+}
 
 /**
- * Under load V8 grows its young generation, and lets dead packet buffers pile up in proportion: some 40 MB in all.
- * Its size cannot be capped once the process runs, but its growth can be stopped. The flag is in Node 20 to 26.
+ * Left alone, V8 grows it by some 30 MB under any load. Its size cannot be capped once the process runs, but its growth
+ * can be stopped, and V8 shrinks it again when idle. The flag is in Node 20 to 26.
  */
-export function keepHeapSmall(): void {
-  setFlagsFromString("--semi-space-growth-factor=1");
+function letYoungGenerationGrow(may: boolean): void {
+  if (may !== mayGrow) setFlagsFromString(`--semi-space-growth-factor=${may ? 2 : 1}`);
+  mayGrow = may;
 }
 
 let lastResidentBytes = 0;

@@ -3,23 +3,30 @@ import { createRequire } from "node:module";
 import { endianness } from "node:os";
 import { getSystemErrorName } from "node:util";
 import ipaddr from "ipaddr.js";
+import type { Endpoint } from "../wire/endpoint.ts";
 
 export const AF_INET = 2;
 export const AF_INET6 = 10;
 export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
-const SOCK_NONBLOCK = 0o4000;
-const SOCK_CLOEXEC = 0o2000000;
+/** For a socket or a timer. */
+export const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000;
+export const CLOCK_REALTIME = 0;
+export const CLOCK_MONOTONIC = 1;
 
 /** A level and a name, as in the kernel's generic headers. */
 export type SocketOption = readonly [level: number, name: number];
 export const SO_REUSEADDR: SocketOption = [1, 2];
 export const SO_ERROR: SocketOption = [1, 4];
+export const SO_SNDBUF: SocketOption = [1, 7];
+export const SO_RCVBUF: SocketOption = [1, 8];
 export const SO_LINGER: SocketOption = [1, 13];
 export const SO_BINDTODEVICE: SocketOption = [1, 25];
 export const SO_SNDBUFFORCE: SocketOption = [1, 32];
 export const SO_RCVBUFFORCE: SocketOption = [1, 33];
-const SO_MARK: SocketOption = [1, 36];
+/** The form whose times are two `long`s on every processor. */
+export const SO_TIMESTAMPNS: SocketOption = [1, 35];
+export const SO_MARK: SocketOption = [1, 36];
 export const IP_MTU_DISCOVER: SocketOption = [0, 10];
 export const IP_UNICAST_IF: SocketOption = [0, 50];
 export const IPV6_MTU_DISCOVER: SocketOption = [41, 23];
@@ -37,10 +44,29 @@ interface Koffi {
   sizeof(type: string): number;
   offsetof(type: string, member: string): number;
   errno(): number;
-  node: { poll(fd: number, options: { readable: boolean }, onReady: () => void): { close(): void } };
+  address(bytes: Uint8Array): bigint;
+  node: { poll(fd: number, onReadable: () => void): Poll };
+}
+
+interface Poll {
+  start(onReadable: () => void): void;
+  stop(): void;
+  close(): void;
 }
 
 type Bytes = ArrayBufferView;
+
+/** Undefined with another C library, such as Android's or musl. */
+function bindGlibc(library: ReturnType<Koffi["load"]>) {
+  try {
+    return {
+      trim: library.func<(keptBytes: number) => number>("int malloc_trim(size_t)"),
+      mallopt: library.func<(parameter: number, value: number) => number>("int mallopt(int, int)"),
+    };
+  } catch {
+    return undefined;
+  }
+}
 
 function bindCalls(koffi: Koffi) {
   const library = koffi.load(null);
@@ -63,8 +89,19 @@ function bindCalls(koffi: Koffi) {
   type Addressing = (fd: number, address: Bytes, length: number) => number;
   return {
     errno: koffi.errno,
+    glibc: bindGlibc(library),
     /** Keep the result: koffi stops watching when it is collected. */
-    onReadable: (fd: number, listener: () => void) => koffi.node.poll(fd, { readable: true }, listener),
+    onReadable: (fd: number, listener: () => void) => koffi.node.poll(fd, listener),
+    wordBytes: koffi.sizeof("size_t"),
+    addressOf: (buffer: ArrayBufferLike) => koffi.address(new Uint8Array(buffer)),
+    readClock: library.func<(clock: number, into: Bytes) => number>("int clock_gettime(int, void *)"),
+    createTimer: library.func<(clock: number, flags: number) => number>("int timerfd_create(int, int)"),
+    setTimer: library.func<(fd: number, flags: 0, setting: Bytes, old: null) => number>(
+      "int timerfd_settime(int, int, void *, void *)",
+    ),
+    recvmmsg: library.func<(fd: number, headers: Bytes, count: number, flags: 0, timeout: null) => number>(
+      "int recvmmsg(int, void *, unsigned int, int, void *)",
+    ),
     socket: library.func<(family: number, type: number, protocol: number) => number>("int socket(int, int, int)"),
     close: library.func<(fd: number) => number>("int close(int)"),
     bind: library.func<Addressing>("int bind(int, void *, uint32_t)"),
@@ -150,7 +187,7 @@ export function makeSocket(
   prepare: (fd: number) => void,
   protocol = 0,
 ): number {
-  const fd = calls.socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
+  const fd = calls.socket(family, type | NONBLOCK_CLOEXEC, protocol);
   if (fd < 0) throw lastError(calls, "socket");
   if (socketMark !== 0) setOption(fd, SO_MARK, socketMark);
   try {
@@ -178,10 +215,20 @@ export function socketAddress(host: string, port: number): Uint8Array {
   return result;
 }
 
+/** Reads a `sockaddr_in` or `sockaddr_in6`. */
+export function endpointAt(view: DataView, at: number): Endpoint {
+  const port = view.getUint16(at + 2);
+  if (view.getUint16(at, LITTLE_ENDIAN) === AF_INET) {
+    return { host: new Uint8Array(view.buffer, at + 4, 4).join("."), port };
+  }
+  const zone = view.getUint32(at + 24, LITTLE_ENDIAN);
+  const host = ipaddr.fromByteArray([...new Uint8Array(view.buffer, at + 8, 16)]).toString();
+  return { host: zone === 0 ? host : `${host}%${zone}`, port };
+}
+
 /** The address that a socket is bound to. */
-export function localHostOf(calls: Libc, fd: number): string {
-  const address = new Uint8Array(28);
-  if (calls.getsockname(fd, address, Uint32Array.of(address.length)) < 0) throw lastError(calls, "getsockname");
-  const isV4 = new DataView(address.buffer).getUint16(0, LITTLE_ENDIAN) === AF_INET;
-  return ipaddr.fromByteArray([...(isV4 ? address.subarray(4, 8) : address.subarray(8, 24))]).toString();
+export function localAddressOf(calls: Libc, fd: number): Endpoint {
+  const address = new DataView(new ArrayBuffer(28));
+  if (calls.getsockname(fd, address, Uint32Array.of(address.byteLength)) < 0) throw lastError(calls, "getsockname");
+  return endpointAt(address, 0);
 }

@@ -2,6 +2,8 @@
 import type { MtuRoute } from "../transport/paths/mtu.ts";
 import type { Route, Transmit } from "../transport/route.ts";
 import type { Endpoint } from "../wire/endpoint.ts";
+import { now } from "./clock.ts";
+import { countSentPacket } from "./heap.ts";
 
 /** A route that a real socket stands behind. Sending never throws: a packet that cannot go is lost. */
 export abstract class SocketRoute implements MtuRoute, Endpoint {
@@ -11,6 +13,8 @@ export abstract class SocketRoute implements MtuRoute, Endpoint {
   abstract readonly carrier: "udp" | "tcp";
   abstract readonly overheadBytes: number;
   onTooNarrow: MtuRoute["onTooNarrow"];
+  /** When the packet that is being handed over reached this machine, if that is known. */
+  arrivedAt: number | undefined;
 
   /** Sends packets that lie end to end, all of `packetBytes` but perhaps the last. `run` is borrowed. */
   abstract sendRun(run: Uint8Array, packetBytes: number): void;
@@ -43,7 +47,10 @@ export const transmit: Transmit = (route, packet) => {
   }
   run.set(packet, runBytes);
   runBytes += packet.length;
+  countSentPacket();
+  const time = now();
   if (packet.length < runPacketBytes) flush();
+  return time;
 };
 
 function extendsRun(route: Route, packetBytes: number): boolean {

@@ -1,6 +1,9 @@
 import type { Socket } from "node:net";
 import type { StreamHandle, StreamListener } from "../transport/stream-handle.ts";
-import { endedByReset, resetOnClose, resetSocket } from "./tcp-socket.ts";
+import { endedByReset, resetOnClose, resetSocket, writeAtOnce } from "./tcp-socket.ts";
+
+/** Most bytes go straight to the kernel, so one buffer serves every stream. */
+const spare = new Uint8Array(128 << 10);
 
 interface SpliceHooks {
   /** Once, when the socket has closed. */
@@ -51,11 +54,9 @@ class Splice implements StreamListener {
   onReadable(): void {
     const { socket, stream } = this;
     if (this.heldBytes > 0 || !socket.writable) return;
-    const chunk = stream.read();
-    if (chunk) {
-      // A small chunk keeps alive all of the buffer that it was cut from.
-      this.hold(chunk.buffer.byteLength);
-      socket.write(chunk, this.onWritten);
+    for (let chunk = stream.read(spare); chunk; chunk = this.heldBytes > 0 ? undefined : stream.read(spare)) {
+      const written = writeAtOnce(socket, chunk);
+      if (written < chunk.length) this.writeLater(chunk.subarray(written));
     }
     if (stream.ended) socket.end();
   }
@@ -66,6 +67,13 @@ class Splice implements StreamListener {
 
   onReset(): void {
     resetSocket(this.socket);
+  }
+
+  private writeLater(rest: Uint8Array): void {
+    const kept = rest.buffer === spare.buffer ? Buffer.from(rest) : rest;
+    // A small chunk keeps alive all of the buffer that it was cut from.
+    this.hold(kept.buffer.byteLength);
+    this.socket.write(kept, this.onWritten);
   }
 
   private readonly onWritten = (error?: Error | null): void => {

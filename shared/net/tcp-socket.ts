@@ -58,6 +58,15 @@ export function descriptorOf(socket: Socket): number {
   return typeof fd === "number" ? fd : -1;
 }
 
+/**
+ * Gives the kernel as much as it takes now, and returns how much that was: none without `libc`, or behind Node's own
+ * writes. After a failure the socket fails Node's next write too, which reports it.
+ */
+export function writeAtOnce(socket: Socket, bytes: Uint8Array): number {
+  if (!libc || socket.connecting || socket.writableLength > 0 || socket.writableCorked > 0) return 0;
+  return Math.max(libc.write(descriptorOf(socket), bytes, bytes.length), 0);
+}
+
 /** Does nothing without `libc`. */
 export function setTcpOption(socket: Socket, option: SocketOption, value: number | Int32Array): void {
   if (libc) setOption(descriptorOf(socket), option, value);

@@ -31,20 +31,37 @@ export class FlowMeter {
   }
 }
 
+/** Something that keeps happening, and whether it is likely to go on. */
+export class Recurrence {
+  seenAt = -Infinity;
+  private since = 0;
+
+  note(now: number): void {
+    if (now - this.seenAt > EXPECTED_MS.most) this.since = now;
+    this.seenAt = now;
+  }
+
+  goesOn(now: number): boolean {
+    return now - this.seenAt < Math.min(Math.max(this.seenAt - this.since, EXPECTED_MS.least), EXPECTED_MS.most);
+  }
+}
+
 /** Judges all the flows of one direction of a tunnel. */
 export class ThinFlows {
-  /** When one last sent. */
-  seenAt = -Infinity;
-  private runningSince = 0;
+  private readonly sending = new Recurrence();
   private readonly young = new FlowMeter();
   private readonly all = new FlowMeter();
   private heaviestBytes = 0;
   private peakBytesPerMs = 0;
   private peakAt = 0;
 
+  /** When one last sent. */
+  get seenAt(): number {
+    return this.sending.seenAt;
+  }
+
   areRunning(now: number): boolean {
-    const expectedMs = Math.min(Math.max(this.seenAt - this.runningSince, EXPECTED_MS.least), EXPECTED_MS.most);
-    return now - this.seenAt < expectedMs;
+    return this.sending.goesOn(now);
   }
 
   /** The peak counts, so that a call does not turn into bulk just when the links fade. */
@@ -60,8 +77,7 @@ export class ThinFlows {
     if (!meter.pour(bytes, leak, now)) return "bulk";
     if (wasBulk || (now - meter.bornAt < YOUNG_MS && !this.young.pour(bytes, leak, now))) return "unproven";
     if (this.crowdsOut(meter, bytes, now)) return "bulk";
-    if (now - this.seenAt > EXPECTED_MS.most) this.runningSince = now;
-    this.seenAt = now;
+    this.sending.note(now);
     return "thin";
   }
 

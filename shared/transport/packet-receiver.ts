@@ -32,10 +32,12 @@ export class PacketReceiver {
 
   constructor(private readonly parts: ReceiverParts) {}
 
-  receive(from: Path, number: number, frames: Uint8Array, now: number): void {
+  /** True if the packet was routine: symbols, or an acknowledgement that shows no gap. */
+  receive(from: Path, number: number, frames: Uint8Array, now: number, arrivedAt: number): boolean {
     const reader = this.reader.over(frames, 0, frames.length);
     let path = from;
     let acked = false;
+    let provesAddress = false;
     let ackWithinMs = Infinity;
     while (reader.remaining > 0) {
       const type = reader.u8();
@@ -50,7 +52,7 @@ export class PacketReceiver {
         case PacketFrame.ack:
           if (acked) throw new ProtocolError("two acknowledgements in one packet");
           acked = true;
-          this.receiveAck(path, now);
+          this.receiveAck(path, now, arrivedAt);
           break;
         case PacketFrame.rebuilt:
           this.receiveRebuilt();
@@ -60,15 +62,17 @@ export class PacketReceiver {
           break;
         case PacketFrame.challenge:
           path.challenge = reader.bytes(TOKEN_BYTES).slice();
+          provesAddress = true;
           ackWithinMs = 0;
           break;
         case PacketFrame.response:
           path = this.parts.paths.onResponse(path, reader.bytes(TOKEN_BYTES), now);
+          provesAddress = true;
           ackWithinMs = 0;
           break;
         case PacketFrame.close:
           this.parts.onClose(readClose(reader));
-          return;
+          return false;
         case PacketFrame.padding:
           reader.skip(reader.remaining);
           break;
@@ -76,8 +80,9 @@ export class PacketReceiver {
           skipUnknownFrame(reader, type);
       }
     }
-    path.acks.onPacket(number, now, ackWithinMs);
+    path.acks.onPacket(number, arrivedAt, ackWithinMs);
     path.liveness.onHeard(now);
+    return !provesAddress && path.flight.lossDeadline === Infinity;
   }
 
   private receiveSymbol(type: number, packetBytes: number, now: number): void {
@@ -92,12 +97,12 @@ export class PacketReceiver {
     else symbols.onFragment(low, reader.u8(), reader.bytes(reader.remaining));
   }
 
-  private receiveAck(path: Path, now: number): void {
+  private receiveAck(path: Path, now: number, arrivedAt: number): void {
     const ack = readAck(this.reader);
     if (ack.ranges[ack.ranges.length - 1] > this.parts.protection.nextNumber(path.id)) {
       throw new ProtocolError("an acknowledgement of a packet that was never sent");
     }
-    path.onAck(ack, now);
+    path.onAck(ack, now, arrivedAt);
   }
 
   private receiveRebuilt(): void {

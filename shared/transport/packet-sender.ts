@@ -35,6 +35,8 @@ import type { SymbolReceiver } from "./symbols/symbol-receiver.ts";
 const PACKETS_PER_POLL = 256;
 /** No acknowledgement is shorter, so with less room there is no use in trying. */
 const MIN_ACK_BYTES = 9;
+/** Packets of one poll that leave within this long of each other count as one burst. */
+const SAME_MOMENT_MS = 1;
 /** A close is never resent. */
 const CLOSE_COPIES = 2;
 
@@ -53,7 +55,9 @@ export class PacketSender {
   private readonly writer = new Writer();
   private packetsLeft = 0;
   private now = 0;
-  private transmit: Transmit = () => {};
+  /** Later than `now` if the poll has lost the processor on its way, which must not read as the link's delay. */
+  private sentAt = 0;
+  private transmit: Transmit = () => undefined;
 
   constructor(private readonly parts: SenderParts) {}
 
@@ -62,7 +66,7 @@ export class PacketSender {
   }
 
   beginPoll(now: number, transmit: Transmit): void {
-    this.now = now;
+    this.now = this.sentAt = now;
     this.transmit = transmit;
     this.packetsLeft = PACKETS_PER_POLL;
   }
@@ -84,14 +88,20 @@ export class PacketSender {
     if (!path.proven) return;
     // The ping behind a probe that was too big is what reveals its loss.
     const ping = (path.eligible && path.liveness.health === "healthy" && this.sendMtuProbe(path)) || probeDue;
-    if (!ping && !path.challenge && path.acks.dueAt > this.now) return;
+    if (!ping && !path.challenge) return;
     const writer = this.begin(path, 0);
-    const asks = ping || path.challenge !== undefined;
     if (path.challenge) writer.u8(PacketFrame.response).bytes(path.challenge);
     path.challenge = undefined;
     if (ping) writer.u8(PacketFrame.ping);
     if (ping) path.liveness.onProbed(this.now);
-    this.finish(path, asks ? "control" : undefined);
+    this.finish(path, "control");
+  }
+
+  /** Needs one to be pending. */
+  sendAck(path: Path): void {
+    if (!path.proven) return;
+    this.begin(path, 0);
+    this.finish(path, undefined);
   }
 
   sendClose(path: Path, close: Close): void {
@@ -195,10 +205,11 @@ export class PacketSender {
     const packet = protection.seal(path.id, this.writer.offset, this.now);
     const bytes = packet.length + route.overheadBytes;
     path.count(bytes);
-    if (kind) path.track(new SentPacket(number, kind, bytes, this.now, symbol), this.now);
     this.packetsLeft--;
     this.queues.onSent(route);
-    this.transmit(route, packet);
+    const leftAt = this.transmit(route, packet) ?? this.now;
+    if (leftAt > this.sentAt + SAME_MOMENT_MS) this.sentAt = leftAt;
+    if (kind) path.track(new SentPacket(number, kind, bytes, this.sentAt, symbol), this.now);
     return bytes;
   }
 }

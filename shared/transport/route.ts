@@ -14,5 +14,5 @@ export interface Route {
   readonly closed?: boolean;
 }
 
-/** Sends one packet. Its bytes are overwritten after the call. */
-export type Transmit = (route: Route, packet: Uint8Array) => void;
+/** Sends one packet, whose bytes are overwritten after the call. Returns the time, if that moves on during a poll. */
+export type Transmit = (route: Route, packet: Uint8Array) => number | undefined;

@@ -28,8 +28,11 @@ export interface StreamHandle {
   accept(bound: Endpoint): void;
   /** Copies the bytes. False asks the caller to wait for `onWritable`. Allowed before acceptance. */
   write(bytes: Uint8Array): boolean;
-  /** The next bytes in order, which the caller then owns. Reading is what opens the peer's window. */
-  read(): Uint8Array | undefined;
+  /**
+   * The next bytes in order, which the caller then owns. They may be put at the start of `spare`, which saves an
+   * allocation. Reading is what opens the peer's window.
+   */
+  read(spare?: Uint8Array): Uint8Array | undefined;
   /** Ends this half. The stream is forgotten when both halves have ended. */
   end(): void;
   /** Abandons both halves. This is also how an association ends. */

@@ -18,13 +18,14 @@ import type { CloseReason } from "../wire/reasons.ts";
 import type { Announcement, PathConfig, Settings } from "../wire/settings.ts";
 import type { StreamKind } from "../wire/symbol-frames.ts";
 import { type FrameHandler, readSymbol } from "../wire/symbol-frames.ts";
+import { Agenda } from "./agenda.ts";
 import { DEFAULT_LIMITS, LimitError, type Limits } from "./limits.ts";
 import { OVERHEAD_BYTES } from "./memory.ts";
 import { PacketReceiver } from "./packet-receiver.ts";
 import { PacketSender } from "./packet-sender.ts";
 import { Failover } from "./paths/failover.ts";
 import type { Demand } from "./paths/liveness.ts";
-import type { Path, PathContext } from "./paths/path.ts";
+import type { PathContext } from "./paths/path.ts";
 import { PathTable, snapshotOf } from "./paths/path-table.ts";
 import { PeerClock } from "./paths/peer-clock.ts";
 import { Rescue } from "./paths/rescue.ts";
@@ -48,6 +49,9 @@ const TRIM_AFTER_MS = 2000;
 export class Tunnel {
   readonly id: number;
   readonly counters: TunnelCounters;
+  /** How long after the last poll packets may be left unread. */
+  restMs = 0;
+  private readonly agenda: Agenda;
   private readonly limits: Limits;
   private readonly demand: Demand;
   private readonly protection: Protection;
@@ -101,13 +105,18 @@ export class Tunnel {
       peerClock: new PeerClock(),
       createController: makeControllers(options),
       onAcked: (path, packet, at) => this.dispatcher.onAcked(path, packet, at),
-      onLost: (path, packet, at) => this.dispatcher.onLost(path, packet, at),
+      onLost: (path, packet, at) => {
+        this.agenda.stir();
+        this.dispatcher.onLost(path, packet, at);
+      },
     };
     this.paths = new PathTable(context, random, (path, at) => this.failover.evacuate(path, at));
     const handler = this.frameHandler();
     this.symbols = new SymbolReceiver(limits.firstNumber, counters, (bytes) => readSymbol(bytes, handler));
 
-    const { protection, paths, ledger, repairs, symbols } = this;
+    const { protection, paths, ledger, repairs, symbols, failover, dispatcher, streams } = this;
+    const peerAllowsRests = hasFeature(options.peerFeatures, Feature.rests);
+    this.agenda = new Agenda({ paths, failover, ledger, dispatcher, streams, peerAllowsRests });
     const onClose = (close: Close): void => this.end(close, true);
     this.sender = new PacketSender({ protection, paths, repairs, symbols, demand, counters, random });
     this.receiver = new PacketReceiver({ protection, paths, ledger, symbols, demand, onClose });
@@ -172,8 +181,8 @@ export class Tunnel {
     this.wake();
   }
 
-  /** Takes one packet, which it only borrows. True if it was authentic and new. */
-  receive(packet: Uint8Array, route: Route, now: number): boolean {
+  /** Takes one packet, which it only borrows, and which may have lain unread. True if it was authentic and new. */
+  receive(packet: Uint8Array, route: Route, now: number, arrivedAt = now): boolean {
     if (this.ending) return false;
     const frames = isDataPacket(packet) ? this.protection.open(packet, now) : undefined;
     if (!frames) {
@@ -188,8 +197,9 @@ export class Tunnel {
     this.heardAt = now;
     path.counters.receivedBytes += packet.length + route.overheadBytes;
     path.counters.receivedPackets++;
+    if (path.liveness.health !== "healthy" || route.key !== path.route.key) this.agenda.stir();
     try {
-      this.receiver.receive(path, number, frames, now);
+      if (!this.receiver.receive(path, number, frames, now, arrivedAt)) this.agenda.stir();
     } catch (error) {
       if (!(error instanceof ProtocolError || error instanceof LimitError)) throw error;
       this.close(error instanceof LimitError ? "limit" : "protocol-error", error.message);
@@ -197,16 +207,30 @@ export class Tunnel {
     return true;
   }
 
-  /** Runs what is due, calls listeners, and sends. Returns when to be called next. */
-  poll(now: number, transmit: Transmit): number {
+  /**
+   * Runs what is due, calls listeners, and sends. Returns when to be called next. A driver that knows when each packet
+   * arrived may offer to leave them unread for up to `mostRestMs`, and finds the answer in `restMs`.
+   */
+  poll(now: number, transmit: Transmit, mostRestMs = 0): number {
+    const { agenda } = this;
     this.polling = true;
     try {
       this.sender.beginPoll(now, transmit);
+      this.dispatcher.escort.forgetSettled();
+      if (now < agenda.reviewAt) {
+        this.offerCredit(now);
+        this.streams.notify();
+      }
+      const isCalm = now < agenda.reviewAt;
       if (now >= this.heardAt + this.limits.silenceMs) this.close("timed-out", "no path has answered");
-      if (!this.ending) this.work(now);
-      if (!this.ending) return this.nextDeadline(now);
-      this.finish(this.ending, now);
-      return Infinity;
+      if (!isCalm && !this.ending) this.work(now);
+      if (this.ending) {
+        this.finish(this.ending, now);
+        return Infinity;
+      }
+      this.restMs = agenda.restMs(mostRestMs, now);
+      this.acknowledge(now);
+      return Math.max(isCalm ? Math.min(agenda.reviewAt, agenda.ackDeadline) : this.nextDeadline(now), now);
     } finally {
       this.polling = false;
     }
@@ -251,13 +275,8 @@ export class Tunnel {
     this.protection.expire(now);
     this.paths.migrate(now);
     failover.update(this.paths.all, streams.outbox, now);
-    const paths = failover.eligible;
     this.settingsSync.sendIfDue();
-    streams.window.tune(
-      now,
-      paths.reduce((slowest, path) => Math.max(slowest, path.rttMs), 0),
-    );
-    if (this.settingsSync.agreed) streams.grantTunnelCredit();
+    this.offerCredit(now);
     streams.resequencer.advance(now);
     if (now >= this.trimDeadline) this.trim();
 
@@ -276,38 +295,34 @@ export class Tunnel {
     demand.stranded = waiting && !failover.anyHealthy;
     for (const path of this.paths.all) {
       if (!sender.exhausted) path.noteSpareCapacity(streams.outbox.starvedAt, now);
-      sender.sendControl(path, now >= this.probeDeadline(path));
+      sender.sendControl(path, now >= this.agenda.probeDeadline(path));
     }
+  }
+
+  private offerCredit(now: number): void {
+    let slowestRttMs = 0;
+    for (const path of this.failover.eligible) slowestRttMs = Math.max(slowestRttMs, path.rttMs);
+    this.streams.window.tune(now, slowestRttMs);
+    if (this.settingsSync.agreed) this.streams.grantTunnelCredit();
+  }
+
+  /** Those that would fall due during a rest go before it. */
+  private acknowledge(now: number): void {
+    for (const path of this.paths.all) if (path.acks.dueAt <= now + this.restMs) this.sender.sendAck(path);
   }
 
   private nextDeadline(now: number): number {
-    if (this.sender.exhausted || this.streams.hasNotices || this.settingsSync.announcementDue) return now;
-    const next = this.dispatcher.nextLane(now);
-    let deadline = Math.min(this.heardAt + this.limits.silenceMs, this.ledger.deadline, this.trimDeadline);
-    deadline = Math.min(
-      deadline,
-      this.paths.migrationDeadline,
-      this.dispatcher.escort.deadline,
-      this.streams.resequencer.deadline,
+    const isUnfinished = this.sender.exhausted || this.streams.hasNotices || this.settingsSync.announcementDue;
+    return this.agenda.plan(
+      isUnfinished ? now : Math.min(this.heardAt + this.limits.silenceMs, this.trimDeadline),
+      now,
     );
-    for (const path of this.paths.all) {
-      deadline = Math.min(deadline, path.flight.lossDeadline, path.liveness.verdictDeadline(path.oldestSentAt));
-      deadline = Math.min(deadline, this.failover.restDeadline(path));
-      if (path.proven) deadline = Math.min(deadline, path.acks.dueAt, this.probeDeadline(path));
-      if (path.eligible && (next || path.queue.bytes > 0))
-        deadline = Math.min(deadline, path.pacingDeadline(now, next === "thin"));
-    }
-    return Math.max(deadline, now);
-  }
-
-  private probeDeadline(path: Path): number {
-    if (!path.config) return Infinity;
-    return path.liveness.probeDeadline(path.inflightBytes > 0, this.failover.isWanted(path));
   }
 
   private frameHandler(): FrameHandler {
     return {
       onControl: (frame) => {
+        this.agenda.stir();
         if (frame.type === "announce") this.receiveAnnouncement(frame.announcement);
         else this.streams.receiveControl(frame);
       },
@@ -327,6 +342,7 @@ export class Tunnel {
   }
 
   private wake(): void {
+    this.agenda.stir();
     if (!this.polling) this.options.events.onWake?.();
   }
 
@@ -337,6 +353,7 @@ export class Tunnel {
 
   private finish(ending: Close & { byPeer: boolean }, now: number): void {
     const first = !this.finished;
+    this.restMs = 0;
     this.finished = true;
     if (first) {
       for (const path of this.paths.all) {

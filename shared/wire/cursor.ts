@@ -7,6 +7,7 @@ const VARINT_MAX_BYTES = 8;
 const EMPTY = new Uint8Array(0);
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
+let lastText = { text: "", bytes: EMPTY };
 
 export function varintBytes(value: number): number {
   let bytes = 1;
@@ -115,7 +116,8 @@ export class Writer {
 
   varint(value: number): this {
     let rest = value;
-    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.u8((rest % 0x80) | 0x80);
+    // A bitwise OR keeps the low bits of any safe integer, and costs far less than a remainder.
+    for (; rest >= 0x80; rest = Math.floor(rest / 0x80)) this.u8(rest | 0x80);
     return this.u8(rest);
   }
 
@@ -133,8 +135,9 @@ export class Writer {
 
   /** Cut at 255 bytes. */
   text(text: string): this {
-    const bytes = encoder.encode(text).subarray(0, 255);
-    return this.u8(bytes.length).bytes(bytes);
+    // Each datagram names a host, mostly the one that the last did.
+    if (text !== lastText.text) lastText = { text, bytes: encoder.encode(text).subarray(0, 255) };
+    return this.u8(lastText.bytes.length).bytes(lastText.bytes);
   }
 
   /** A view of all that has been written. */

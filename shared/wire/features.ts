@@ -19,6 +19,8 @@ export const Feature = {
   speed: 0x10,
   /** Has the schedulers named `NAME-paper`. */
   paperForms: 0x20,
+  /** Allows for the delay that acknowledgements report, so the receiver of bulk data may rest between them. */
+  rests: 0x40,
 } as const satisfies Record<string, Features>;
 
 export const NO_FEATURES: Features = 0;

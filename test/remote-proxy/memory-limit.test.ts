@@ -4,6 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { pour } from "../../bench/scale/subject.ts";
 import { serverLimits } from "../../remote-proxy/limits.ts";
 import { MemoryLimit } from "../../remote-proxy/users/memory-limit.ts";
+import { libc } from "../../shared/net/libc.ts";
 import { drain, openUdp, startTcpOrigin } from "../support/origins.ts";
 import { until } from "../support/processes.ts";
 import { openStream, startServer } from "./support.ts";
@@ -109,10 +110,12 @@ describe("the last bytes of streams that outlive their tunnels", () => {
     const full = vi.spyOn(Socket.prototype, "_write").mockImplementation(function (chunk, ...rest) {
       if (this.remotePort !== origin.port) write.call(this, chunk, ...rest);
     });
+    const refusing = libc && vi.spyOn(libc, "write").mockReturnValue(-1);
     stream.write(Buffer.from("the rest"));
     stream.end();
     await until(async () => (await server.metric("plait_streams")) === 0);
     full.mockRestore();
+    refusing?.mockRestore();
     await client.close();
     await until(async () => (await server.metric("plait_tunnels")) === 0);
     return { stopped };

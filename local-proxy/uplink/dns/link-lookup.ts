@@ -6,7 +6,7 @@ import { isIP } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { domainToASCII } from "node:url";
 import dns from "dns-packet";
-import { bindDatagramSocket } from "../../../shared/net/udp-socket.ts";
+import { bindDatagramSocket } from "../../../shared/net/udp/node-port.ts";
 import { TUN_RESOLVER } from "../../device/system/names.ts";
 import { isLoopback } from "../links/addresses.ts";
 import type { Leg } from "../links/legs.ts";
@@ -62,7 +62,7 @@ export async function askResolver(
   const answered = new AbortController();
   const overheadBytes = isIP(target.host) === 6 ? 48 : 28;
   try {
-    const { socket } = await bindDatagramSocket(link.bindingOf(source));
+    const socket = await bindDatagramSocket(link.bindingOf(source));
     socket.socket.unref().on("error", () => {});
     socket.socket.on("message", (message, from) => {
       link.settled.receivedBytes += message.length + overheadBytes;

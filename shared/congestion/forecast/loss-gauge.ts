@@ -14,6 +14,8 @@ const PEAK_DECAY = 0.998;
 /** A radio loses packets in runs, and a full queue loses them spread out. So only this much of a lone run counts. */
 const LOST_PER_ACKED = 0.35;
 const DEPTH_LIFETIME_MS = 10_000;
+const BURST_MEMORY_MS = 60_000;
+const DEPTH_ROUNDS = 4;
 const STALE = { loss: 0.05, ms: 2000 };
 /** The most unused excuse that is kept for later losses. */
 const EXCUSE_PACKETS = 10;
@@ -27,6 +29,7 @@ export class LossGauge {
   readonly latest = new Tally();
   private chance = new ChanceLoss();
   private readonly suspect = new Tally();
+  private lapsedDepthMs = Infinity;
   private overflowRate = 0;
   private overflowBytesPerMs = 0;
   private checkedAt = -Infinity;
@@ -34,6 +37,11 @@ export class LossGauge {
   private lostBytes = 0;
   private excuseBytes = 0;
   private inRun = false;
+
+  /** `depthMs` lapses, so that more can be tried for. Bursts gain only processor time, so they go by it for longer. */
+  burstRoomMs(now: number): number {
+    return now - this.overflowedAt < BURST_MEMORY_MS ? Math.min(this.depthMs, this.lapsedDepthMs) : Infinity;
+  }
 
   get chanceRate(): number {
     return this.chance.rate;
@@ -82,7 +90,11 @@ export class LossGauge {
     const isFull = heldBytes > FULL_SHARE * this.peakBytes;
     this.peakBytes = Math.max(this.peakBytes * PEAK_DECAY, heldBytes);
     const isOutgrown = round.deliveredBytesPerMs > 2 * this.overflowBytesPerMs;
-    if (isOutgrown || now - this.overflowedAt > DEPTH_LIFETIME_MS) this.depthMs = Infinity;
+    const hasLapsed = now - this.overflowedAt > DEPTH_LIFETIME_MS;
+    if (this.depthMs < Infinity) this.lapsedDepthMs = hasLapsed ? this.depthMs : Infinity;
+    if (isOutgrown || hasLapsed) this.depthMs = Infinity;
+    // Acknowledgements time few packets, and may have missed the top of the queue that overflowed.
+    else if (riseMs > this.depthMs && riseMs < 2 * this.depthMs) this.depthMs += (riseMs - this.depthMs) / DEPTH_ROUNDS;
     const isChance = queue === "standing" && !isFull;
     if (isChance) chance.add(round.loss);
     if (isChance) this.checkedAt = now;

@@ -36,6 +36,7 @@ export class DatagramAssembler {
   /** Gives the datagram that this piece completes. */
   add({ stream, datagram, totalBytes, offset, bytes }: DatagramPiece): Datagram | undefined {
     if (totalBytes > MAX_ENDPOINT_BYTES + MAX_DATAGRAM_BYTES) throw new ProtocolError("a datagram is too long");
+    if (bytes.length === totalBytes && !this.partial.has(datagram)) return datagramOf(stream, new Uint8Array(bytes));
     const entry = this.partial.get(datagram) ?? { totalBytes, missingBytes: totalBytes, pieces: [] };
     if (entry.totalBytes !== totalBytes) throw new ProtocolError("a datagram changed its length");
     // The body is made only once its bytes have all come, so that claiming a length costs us nothing.
@@ -52,8 +53,7 @@ export class DatagramAssembler {
     this.partial.delete(datagram);
     const body = new Uint8Array(totalBytes);
     for (const piece of entry.pieces) body.set(piece.bytes, piece.offset);
-    const reader = new Reader(body);
-    return { stream, peer: readEndpoint(reader), payload: reader.bytes(reader.remaining) };
+    return datagramOf(stream, body);
   }
 
   /** Keeps a datagram that may have overtaken its association's open. True if an older one made way. */
@@ -72,4 +72,9 @@ export class DatagramAssembler {
     this.early = this.early.filter((held) => held.stream !== stream);
     return own;
   }
+}
+
+function datagramOf(stream: number, body: Uint8Array): Datagram {
+  const reader = new Reader(body);
+  return { stream, peer: readEndpoint(reader), payload: reader.bytes(reader.remaining) };
 }

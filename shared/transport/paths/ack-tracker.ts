@@ -13,6 +13,11 @@ export function ackDelayMs(minRttMs: number): number {
   return Math.min(Math.max(minRttMs / 8, MIN_ACK_DELAY_MS), MAX_ACK_DELAY_MS);
 }
 
+/** How long a path's packets may be left unread. The first release allows for no more than the usual delay. */
+export function restMsOn(minRttMs: number, peerAllowsRests: boolean): number {
+  return peerAllowsRests ? Math.min(minRttMs / 2, MAX_ACK_DELAY_MS) : ackDelayMs(minRttMs);
+}
+
 /** The packets received on one path, and when to say so. */
 export class AckTracker {
   /** Infinity while nothing needs acknowledging. */
@@ -34,16 +39,16 @@ export class AckTracker {
   }
 
   /** `ackWithinMs` is Infinity for a packet that asks for no acknowledgement. */
-  onPacket(number: number, now: number, ackWithinMs: number): void {
+  onPacket(number: number, arrivedAt: number, ackWithinMs: number): void {
     this.received.add(number);
     if (this.received.rangeCount > MAX_ACK_RANGES) this.received.dropLowestRange();
     if (ackWithinMs === Infinity) return;
     // The first packet after a pause is acknowledged at once: with the last of its burst, it times the link.
-    const atOnce = ++this.waitingPackets >= ACK_EVERY_PACKETS || now - this.timedArrivedAt > 2 * ackWithinMs;
-    this.dueAt = Math.min(this.dueAt, atOnce ? now : now + ackWithinMs);
+    const atOnce = ++this.waitingPackets >= ACK_EVERY_PACKETS || arrivedAt - this.timedArrivedAt > 2 * ackWithinMs;
+    this.dueAt = Math.min(this.dueAt, atOnce ? arrivedAt : arrivedAt + ackWithinMs);
     if (number < this.timedNumber) return;
     this.timedNumber = number;
-    this.timedArrivedAt = now;
+    this.timedArrivedAt = arrivedAt;
   }
 
   /** Needs `pending`. */

@@ -32,6 +32,8 @@ export class SentPacket {
   expectedAt = Infinity;
   /** When its path's outlook said that it would arrive. */
   promisedAt = Infinity;
+  /** It was late in leaving, as the sender had to wait for the processor. */
+  endsAbsence = false;
   /** Kept by DeliveryRate. */
   mark: DeliveryMark | undefined;
   totalSentBytes = 0;

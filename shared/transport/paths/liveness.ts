@@ -129,7 +129,8 @@ export class Liveness {
   }
 
   private get marginMs(): number {
-    return Math.max(4 * this.rtt.deviationMs, MIN_MARGIN_MS) + ackDelayMs(this.rtt.minMs) + this.patienceMs;
+    const { deviationMs, minMs, holdMs } = this.rtt;
+    return Math.max(4 * deviationMs, MIN_MARGIN_MS) + Math.max(ackDelayMs(minMs), holdMs) + this.patienceMs;
   }
 
   private get askingIntervalMs(): number {

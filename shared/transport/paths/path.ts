@@ -4,6 +4,7 @@ import type { Ack } from "../../wire/packet-frames.ts";
 import type { PathConfig } from "../../wire/settings.ts";
 import type { Route } from "../route.ts";
 import { PathCounters } from "../stats.ts";
+import { Absences } from "./absences.ts";
 import { AckTracker, ackDelayMs } from "./ack-tracker.ts";
 import type { AddressProof } from "./address-proof.ts";
 import { DeliveryRate } from "./delivery-rate.ts";
@@ -58,6 +59,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
   readonly liveness: Liveness;
   readonly mtu: MtuSearch;
   private readonly loss = new LossEstimator();
+  private readonly absences = new Absences();
   private readonly pacer = new Pacer();
   private readonly thinLane = new ThinLane();
   private limiter: Pacer | undefined;
@@ -67,6 +69,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
   private timedNumber = -1;
   /** Not yet reported to the controller. */
   private ackedBytes = 0;
+  private ackedAbsence = false;
   private falseAlarm = false;
   /** Packets sent before these times were lost to a stall or an outage, not to chance or congestion. */
   private stallEndedAt = -Infinity;
@@ -123,6 +126,10 @@ export class Path implements PathView, CongestionPath, FlightListener {
   get rateBytesPerMs(): number {
     return Math.min(this.controller.rateBytesPerMs, this.limiter?.bytesPerMs ?? Infinity);
   }
+  /** How seldom bulk data may be released. The controller hears of a thin flow only with the next acknowledgement. */
+  get stepMs(): number {
+    return this.interactive ? 0 : (this.controller.stepMs ?? 0);
+  }
   get oldestSentAt(): number {
     return this.flight.packets.first?.sentAt ?? Infinity;
   }
@@ -151,7 +158,8 @@ export class Path implements PathView, CongestionPath, FlightListener {
 
   /** Brings the pacers and the queue up to date. Call before asking what may be sent. */
   prepare(now: number): void {
-    this.pacer.refill(now, this.controller.pacingBytesPerMs);
+    this.absences.note(this.pacer.lateMs(now), now);
+    this.pacer.refill(now, this.controller.pacingBytesPerMs, this.stepMs, this.controller.burstMs);
     this.thinLane.refill(now, this.controller.pacingBytesPerMs);
     const limit = this.config?.limitBytesPerSecond;
     this.limiter = limit ? (this.limiter ?? new Pacer()) : undefined;
@@ -178,7 +186,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
 
   /** When the pacers next allow a packet, if only they hold it back. */
   pacingDeadline(now: number, thinWaits: boolean): number {
-    const bulkMs = this.inflightBytes < this.windowBytes ? this.pacer.awaitTokens() : Infinity;
+    const bulkMs = this.inflightBytes < this.windowBytes ? this.pacer.awaitTokens(this.stepMs) : Infinity;
     const thinMs = thinWaits || this.queue.nextLane === "thin" ? this.thinLane.awaitTokens() : Infinity;
     if (Math.min(bulkMs, thinMs) === Infinity) return Infinity;
     const limitMs = this.limiter?.awaitTokens() ?? 0;
@@ -188,7 +196,8 @@ export class Path implements PathView, CongestionPath, FlightListener {
 
   /** Call when sending has stopped. If more was allowed, rate samples understate the path. */
   noteSpareCapacity(starvedAt: number, now: number): void {
-    if (this.allowanceBytes("normal") > 0) this.delivery.onHeldBack(now, now - starvedAt < 2 * this.rttMs);
+    if (this.allowanceBytes("normal") <= 0) return;
+    this.delivery.onHeldBack(Math.max(now, this.flight.packets.last?.sentAt ?? now), now - starvedAt < 2 * this.rttMs);
   }
 
   /** Every packet counts here; those that ask for an acknowledgement go to `track` as well. */
@@ -201,19 +210,21 @@ export class Path implements PathView, CongestionPath, FlightListener {
     packet.expectedAt = now + this.rttMs + 4 * this.rttDeviationMs;
     packet.promisedAt = now + this.outlook.delayMs(this.oldestSentAt, now);
     if (packet.symbol?.isThin) this.thinLane.onSent(packet.bytes);
+    packet.endsAbsence = this.absences.endedAt === now;
     this.delivery.onSent(packet);
     this.flight.add(packet);
-    this.liveness.onSent(now);
+    this.liveness.onSent(packet.sentAt);
     if (packet.kind === "control") return;
     this.pacer.spend(packet.bytes);
     this.limiter?.spend(packet.bytes);
     // Beyond one burst the pacer sets the pace, and the measured delay has the queue in it.
     const backlogMs = Math.min(Math.max(this.linkFreeAt - now, 0), (10 * this.packetBytes) / this.burstBytesPerMs);
     this.linkFreeAt = now + backlogMs + packet.bytes / this.burstBytesPerMs;
-    if (packet.kind !== "mtu-probe") this.lastSymbolSentAt = this.carriedAt = now;
+    if (packet.kind !== "mtu-probe") this.lastSymbolSentAt = this.carriedAt = packet.sentAt;
   }
 
-  onAck(ack: Ack, now: number): void {
+  /** Delays are measured to `arrivedAt`, so the time that either end took to read its socket is no part of them. */
+  onAck(ack: Ack, now: number, arrivedAt = now): void {
     this.falseAlarm = false;
     const newest = this.flight.onAck(ack.ranges, now, this.rttMs);
     if (newest) this.onAnswered(now);
@@ -221,9 +232,10 @@ export class Path implements PathView, CongestionPath, FlightListener {
     // The times are those of the highest packet, so one that was overtaken gives no sample.
     if (!newest || newest.number < this.timedNumber) return;
     this.timedNumber = newest.number;
-    const rttMs = Math.max(now - newest.sentAt - ack.delayUs / 1000, 0);
+    const rttMs = Math.max(arrivedAt - newest.sentAt - ack.delayUs / 1000, 0);
     const oneWayMs = this.context.peerClock.oneWayMs(newest.sentAt, ack.arrivalUs, rttMs);
     this.rtt.add(rttMs, now);
+    this.rtt.addHold(Math.min(ack.delayUs / 1000, arrivedAt - newest.sentAt), now);
     this.delay.add(oneWayMs, now);
     this.outlook.onTimed(newest.sentAt, oneWayMs, now);
     this.delivery.sample(newest, oneWayMs);
@@ -238,7 +250,10 @@ export class Path implements PathView, CongestionPath, FlightListener {
       stretch: this.delivery.stretch,
       appLimited: newest.appLimited,
       heldBack: newest.heldBack,
+      spansAbsence: this.ackedAbsence,
+      absenceMs: this.absences.longestMs(now),
     });
+    this.ackedAbsence = false;
     this.ackedBytes = 0;
   }
 
@@ -246,6 +261,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
     if (packet.symbol?.isThin) this.thinLane.onResolved(packet.bytes);
     this.outlook.onAcked(packet.promisedAt);
     this.ackedBytes += packet.bytes;
+    this.ackedAbsence ||= packet.endsAbsence;
     this.falseAlarm ||= packet.writtenOff;
     this.delivery.onDelivered(packet);
     this.loss.add(false);

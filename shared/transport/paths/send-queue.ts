@@ -74,7 +74,13 @@ export class SendQueue {
   }
 
   private dequeOf(lane: Lane): Deque<QueuedPacket> {
-    return this[lane];
+    return lane === "normal"
+      ? this.normal
+      : lane === "thin"
+        ? this.thin
+        : lane === "urgent"
+          ? this.urgent
+          : this.resend;
   }
 
   private count(lane: Lane, bytes: number): void {

@@ -23,6 +23,8 @@ const MAX_TURN_BYTES = 32_768;
 const STREAM_BUFFER_BYTES = 1 << 20;
 const TUNNEL_BUFFER_BYTES = 4 << 20;
 const MIN_STREAM_BUFFER_BYTES = 4096;
+/** Queues are kept short for this long after a datagram, since a bulk flow's own controller watches delay too. */
+const AFTER_DATAGRAM_MS = 3000;
 /** A message of up to this many symbols is cut into equal ones, because a repair is as long as the longest. */
 const EVEN_SPLIT_SYMBOLS = 16;
 
@@ -125,6 +127,11 @@ export class Outbox {
     if (next === "bulk-datagrams") return datagrams.bulkBytes;
     const shares = next !== "thin" || current === this.thin.first;
     return this.controlBytes + (shares ? (current?.outgoing.sendableBytes ?? 0) : 0);
+  }
+
+  /** Queues should be short. */
+  isInteractive(now: number): boolean {
+    return this.thinFlows.areRunning(now) || now - this.datagrams.sentAt < AFTER_DATAGRAM_MS;
   }
 
   send(frame: ControlFrame): void {

@@ -65,10 +65,10 @@ export class ReceiveBuffer {
     return true;
   }
 
-  read(): Uint8Array | undefined {
-    const length = Math.min(this.readableBytes, MAX_READ_BYTES);
+  read(spare?: Uint8Array): Uint8Array | undefined {
+    const length = Math.min(this.readableBytes, spare?.length ?? MAX_READ_BYTES);
     if (length === 0) return undefined;
-    const bytes = Buffer.allocUnsafe(length);
+    const bytes = spare?.subarray(0, length) ?? Buffer.allocUnsafe(length);
     this.pages.moveOut(this.readOffset, bytes);
     this.readOffset += length;
     this.hold(-length);

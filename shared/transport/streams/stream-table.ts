@@ -5,6 +5,7 @@ import type { ControlFrame, DatagramPiece, StreamKind } from "../../wire/symbol-
 import { type Datagram, DatagramAssembler } from "../datagrams/assembler.ts";
 import { Resequencer } from "../datagrams/resequencer.ts";
 import { Deque } from "../deque.ts";
+import { MOST_THIN_BYTES_PER_MS, Recurrence } from "../flow-meter.ts";
 import { LimitError, type Limits } from "../limits.ts";
 import { OVERHEAD_BYTES } from "../memory.ts";
 import { RangeSet } from "../range-set.ts";
@@ -40,6 +41,8 @@ export class StreamTable implements StreamHost {
   private readonly totals: BufferTotals;
   /** Calls to listeners wait here for `notify`, so that none runs in the middle of a change. */
   private readonly notices = new Deque<() => void>();
+  /** Of datagrams, and of data on any stream that is slow enough for the peer to count it as thin. */
+  private readonly thinArrivals = new Recurrence();
   private associations = 0;
   private closed = false;
 
@@ -66,6 +69,11 @@ export class StreamTable implements StreamHost {
 
   get hasNotices(): boolean {
     return this.notices.length > 0;
+  }
+
+  /** What comes next from the peer may belong to a thin flow, or answer one. */
+  mindsDelay(now: number): boolean {
+    return this.thinArrivals.goesOn(now) || this.outbox.isInteractive(now);
   }
 
   notify(): void {
@@ -118,8 +126,9 @@ export class StreamTable implements StreamHost {
 
   onWrite(stream: Stream, bytes: number): boolean {
     this.outbox.pendingBytes += bytes;
+    // A stream that is already in line changes nothing by having more.
+    if (!stream.queued) this.options.onWake();
     this.outbox.wake(stream);
-    this.options.onWake();
     return stream.outgoing.pendingBytes < this.outbox.bufferLimit(stream);
   }
 
@@ -172,6 +181,7 @@ export class StreamTable implements StreamHost {
       this.window.onReleased(bytes.length);
       return;
     }
+    if (stream.inflow.pour(bytes.length, MOST_THIN_BYTES_PER_MS, now)) this.thinArrivals.note(now);
     const readableBefore = stream.incoming.readableBytes;
     const advanced = stream.incoming.add(offset, bytes, last, now);
     this.window.readableBytes += stream.incoming.readableBytes - readableBefore;
@@ -185,6 +195,7 @@ export class StreamTable implements StreamHost {
   }
 
   receiveDatagram(piece: DatagramPiece, now: number): void {
+    this.thinArrivals.note(now);
     const datagram = this.assembler.add(piece);
     if (datagram) this.resequencer.add(piece.datagram, piece.follows, datagram, now);
   }

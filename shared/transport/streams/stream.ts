@@ -40,6 +40,8 @@ export class Stream implements StreamHandle {
   urgentBytes = 0;
   turnBytes = 0;
   drainedAt = -Infinity;
+  /** Kept by StreamTable. */
+  readonly inflow = new FlowMeter();
   /** Kept by ReceiveWindow. */
   busyPeriod = Number.NaN;
 
@@ -77,8 +79,8 @@ export class Stream implements StreamHandle {
     this.host.onWrite(this, 0);
   }
 
-  read(): Uint8Array | undefined {
-    const bytes = this.incoming.read();
+  read(spare?: Uint8Array): Uint8Array | undefined {
+    const bytes = this.incoming.read(spare);
     if (bytes) this.host.onRead(this, bytes.length);
     return bytes;
   }

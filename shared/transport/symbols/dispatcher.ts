@@ -21,8 +21,6 @@ const STUBBORN_LOSS = 0.02;
 const OVERFULL_WINDOWS = 1.25;
 /** No path is given more than it would send in this time, however slow the others are. */
 const HORIZON_MS = 1500;
-/** Queues are kept short for this long after a datagram, since a bulk flow's own controller watches delay too. */
-const AFTER_DATAGRAM_MS = 3000;
 /** A thin flow's datagram is worth sending again for this long. */
 const THIN_LIFETIME_MS = 200;
 
@@ -68,7 +66,7 @@ export class Dispatcher {
     outbox.setRate(bytesPerMs, now);
     outbox.prepare(now);
     escort.review(copyable, now);
-    const interactive = outbox.thinFlows.areRunning(now) || now - outbox.datagrams.sentAt < AFTER_DATAGRAM_MS;
+    const interactive = outbox.isInteractive(now);
     for (const path of paths) {
       path.interactive = interactive;
       this.relieve(path, paths, now);

@@ -65,6 +65,13 @@ export class Escort {
     this.deadline = Math.min(this.deadline, dueAt);
   }
 
+  /** So that nobody wakes for a symbol that has been acknowledged. */
+  forgetSettled(): void {
+    if (!this.watched[0]?.symbol.settled) return;
+    this.watched = this.watched.filter(({ symbol }) => !symbol.settled);
+    this.deadline = this.watched.reduce((earliest, { dueAt }) => Math.min(earliest, dueAt), Infinity);
+  }
+
   /** Copies what is late onto the best path that has not had it. */
   review(paths: readonly Path[], now: number): void {
     if (now < this.deadline) return;

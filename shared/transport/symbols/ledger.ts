@@ -76,7 +76,8 @@ export class Ledger {
   }
 
   add(row: Uint8Array, length: number, cargo: Cargo, usefulUntil: number): SourceSymbol {
-    const symbol = new SourceSymbol(this.next, row, row.subarray(0, length), cargo, usefulUntil);
+    const bytes = length === row.length ? row : row.subarray(0, length);
+    const symbol = new SourceSymbol(this.next, row, bytes, cargo, usefulUntil);
     this.symbols.push(symbol);
     return symbol;
   }

@@ -1,0 +1,136 @@
+import { describe, expect, onTestFinished, test } from "vitest";
+import { now } from "../../shared/net/clock.ts";
+import { libc } from "../../shared/net/libc.ts";
+import { turns } from "../../shared/net/turns.ts";
+import { openPort } from "../../shared/net/udp/open-port.ts";
+import { until } from "../support/processes.ts";
+
+const HOST = "127.0.0.1";
+
+async function open(binding = {}, onDatagram = () => {}) {
+  const heard = [];
+  const port = await openPort({ host: HOST, ...binding }, (bytes, start, end, from, arrivedAt) => {
+    heard.push({ text: Buffer.from(bytes.subarray(start, end)).toString(), from, arrivedAt, readAt: now() });
+    onDatagram();
+  });
+  onTestFinished(() => port.close());
+  const sendTo = (other, text) => port.sendRun({ ...other.port.address }, Buffer.from(text), text.length);
+  return { port, heard, sendTo };
+}
+
+/** Asks for a rest of `restMs` at each turn, and notes how long it was offered. */
+function join(restMs = 0) {
+  const player = {
+    dueAt: Infinity,
+    offers: [],
+    restMs,
+    play(mostRestMs) {
+      player.dueAt = Infinity;
+      player.offers.push(mostRestMs);
+      return Math.min(player.restMs, mostRestMs);
+    },
+  };
+  turns.join(player);
+  onTestFinished(() => turns.leave(player));
+  return player;
+}
+
+async function turnOf(player) {
+  const count = player.offers.length;
+  turns.wake(player);
+  await until(() => player.offers.length > count);
+}
+
+test("each player has its turn when it is due, and not before", async () => {
+  const [soon, never] = [join(), join()];
+  await turnOf(never);
+  const dueAt = now() + 30;
+  soon.dueAt = dueAt;
+  soon.play = () => {
+    soon.dueAt = Infinity;
+    soon.offers.push(now());
+    return 0;
+  };
+  await turnOf(never);
+  expect(await until(() => soon.offers[0])).toBeGreaterThanOrEqual(dueAt);
+  expect(never.offers).toHaveLength(2);
+});
+
+test("a port tells senders apart within one batch, and passes an empty datagram", async () => {
+  const [receiver, a, b] = [await open({ forApps: true }), await open(), await open()];
+  const sent = Array.from({ length: 70 }, (_, index) => [index % 3 ? a : b, "x".repeat(index)]);
+  for (const [sender, text] of sent) sender.sendTo(receiver, text);
+  await until(() => receiver.heard.length === sent.length);
+  expect(receiver.heard.map(({ from, text }) => [from, text])).toEqual(
+    sent.map(([sender, text]) => [sender.port.address, text]),
+  );
+});
+
+test("what a datagram's handler leaves for the next tick runs before any timer or immediate", async () => {
+  const order = [];
+  const receiver = await open({}, () => {
+    setImmediate(() => order.push("immediate"));
+    process.nextTick(() => order.push("tick"));
+    order.push("handler");
+  });
+  const late = await open({}, () => order.push("other socket"));
+  const sender = await open();
+  sender.sendTo(receiver, "a");
+  sender.sendTo(late, "b");
+  await until(() => order.length === 4);
+  expect(order[order.indexOf("handler") + 1]).toBe("tick");
+});
+
+describe.runIf(libc)("with the kernel's times of arrival", () => {
+  test("a datagram that waited in its socket says when it came, not when it was read", async () => {
+    const [receiver, sender] = [await open(), await open()];
+    // The first reading of the two clocks has nothing to be checked against, and a busy machine may spoil another.
+    await until(async () => {
+      const count = receiver.heard.length;
+      const before = now();
+      sender.sendTo(receiver, "a");
+      const after = now();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 20);
+      const { arrivedAt, readAt } = await until(() => receiver.heard[count]);
+      expect(arrivedAt).toBeGreaterThan(before - 1);
+      expect(readAt).toBeGreaterThan(after + 15);
+      return arrivedAt < after + 1;
+    });
+  });
+
+  test("a tunnel's socket is read only at the next turn during a rest, and an app's at once", async () => {
+    const [receiver, door, sender] = [await open(), await open({ forApps: true }), await open()];
+    const player = join(60_000);
+    await turnOf(player);
+    sender.sendTo(receiver, "bulk");
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    expect(receiver.heard).toEqual([]);
+
+    player.restMs = 0;
+    sender.sendTo(door, "a call");
+    await until(() => door.heard.length === 1 && receiver.heard.length === 1);
+    sender.sendTo(receiver, "its answer");
+    await until(() => receiver.heard.length === 2);
+  });
+
+  test("no rest is offered while there are two tunnels", async () => {
+    await open();
+    const first = join();
+    await turnOf(first);
+    join();
+    await turnOf(first);
+    expect(first.offers.map((offerMs) => offerMs > 0)).toEqual([true, false]);
+  });
+
+  test("the rest on offer is shorter when the socket's buffer fills faster", async () => {
+    const [receiver, sender] = [await open(), await open()];
+    const perMs = async (count) => {
+      const since = now();
+      receiver.port.read();
+      for (let sent = 0; sent < count; sent++) sender.sendTo(receiver, "x".repeat(1400));
+      receiver.port.read();
+      return receiver.port.mostRestMs(since + 1e6) / 1e6;
+    };
+    expect((await perMs(5)) / (await perMs(50))).toBeCloseTo(10, 0);
+  });
+});
