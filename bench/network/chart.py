@@ -37,11 +37,11 @@ class Panel:
 
 LATE_TICKS = [0, 1, 5, 10, 25, 50, 100]
 PANELS = [
+    Panel("call", "Call: percent late (less is better)", LATE_TICKS, math.sqrt),
+    Panel("busy-call", "Call during a download: percent late (less is better)", LATE_TICKS, math.sqrt),
     Panel("bulk", "Download: share of the links' capacity (more is better)", [0, 0.2, 0.4, 0.6, 0.8, 1], float),
     Panel("fetch", "2 MB on a new connection: median ms (less is better)", [100, 300, 1000, 3000, 10000]),
     Panel("stream", "Live stream: 99th percentile of delay, ms (less is better)", [30, 100, 300, 1000, 3000, 10000]),
-    Panel("call", "Call: percent late (less is better)", LATE_TICKS, math.sqrt),
-    Panel("busy-call", "Call during a download: percent late (less is better)", LATE_TICKS, math.sqrt),
 ]
 
 
@@ -55,11 +55,13 @@ def text(content: str, x: float, y: float, attributes: str = "") -> str:
 
 def draw(records: list[Record]) -> str:
     parts, y = [], 20
-    for index, (name, contender) in enumerate((name, CONTENDERS[name]) for name in MARKS):
+    shown = {record["contender"] for record in records if not record["row"].endswith("/loopback")}
+    for index, (name, contender) in enumerate((name, CONTENDERS[name]) for name in MARKS if name in shown):
         parts += [mark(name, 40 + index * 124, y), text(contender.label, 54 + index * 124, y)]
     for panel in PANELS:
         rows = [row for row in ROWS if row.workload == panel.workload and row.scenario != "loopback"]
         measured = [(row, found) for row in rows if (found := outcomes(records, row))]
+        measured.sort(key=lambda pair: -pair[0].seconds)
         if not measured:
             continue
         y += 44
@@ -75,9 +77,9 @@ def draw(records: list[Record]) -> str:
             sound = [name for name in MARKS if isinstance(found.get(name), dict)]
             parts += [mark(name, panel.x(found[name][row.figure]), y) for name in sound]
         y = bottom
-    parts.append(text("A contender that failed, ran out of time or was not run has no mark.", LEFT, y + 28, 'fill="#555"'))
+    parts.append(text("A contender that failed or ran out of time has no mark.", LEFT, y + 28, 'fill="#555"'))
     return "\n".join([
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {y + 48}" width="{WIDTH}" role="img"'
         ' font-family="sans-serif" font-size="13" fill="#111">',
-        "<title>plait beside MPTCP, TCP and kcptun</title>",
+        "<title>plait beside its peers</title>",
         '<rect width="100%" height="100%" fill="#fff"/>', *parts, "</svg>\n"])

@@ -15,21 +15,22 @@ from rows import HIGHER_IS_BETTER, LOST_MS, MEMORY_TARGET_MB, ROWS, Figures, Row
 
 Outcomes = dict[str, Figures | str]
 
+# In the order of the report.
 HEADINGS = {
-    "bulk": "Download: goodput as a share of the links' summed capacity after loss",
-    "upload": "Upload: goodput as a share of the links' summed capacity after loss",
-    "fetch": "Fetch: median time for 2 MB on a new connection, in ms",
-    "stream": "Live stream: one-way delay in ms (and IP bytes for each byte of payload)",
-    "loaded": "Under load: round trip of a second connection in ms (and the download's share)",
     "call": "Call: percent lost or over 300 ms there and back (p99 in ms) (IP bytes for each byte of payload)",
     "busy-call": "Call during a download: percent late (and the download's share)",
     "upload-call": "Call during an upload: percent late (and the upload's share)",
+    "bulk": "Download: goodput as a share of the links' summed capacity after loss",
+    "loaded": "Under load: round trip of a second connection, p95 in ms (and the download's share)",
+    "upload": "Upload: goodput as a share of the links' summed capacity after loss",
+    "fetch": "Fetch: median time for 2 MB on a new connection, in ms",
+    "stream": "Live stream: one-way delay, p99 in ms (and IP bytes for each byte of payload); walk-away's longest",
     "loopback": "Loopback: Mbit/s when only the processor limits",
 }
 FIGURE_NAMES = {"median_ms": "median", "p99_ms": "p99", "max_ms": "max", "rtt_p95_ms": "p95", "mbps": "rate",
                 "late_percent": "late", "rtt_p99_ms": "p99"}
 DECIMALS = {"share": 3, "wire": 2, "late_percent": 1}
-# Within this fraction of the best peer, plait is called level with it.
+# Within this fraction of the best, a contender is level with it.
 LEVEL = 0.02
 # The same in points, for the percent late, which is often 0.
 LEVEL_POINTS = 0.2
@@ -86,52 +87,41 @@ def verdict(row: Row, found: Outcomes, measured: list[tuple[Row, Outcomes]]) -> 
     return f"**no** ({', '.join(missed)})" if len(row.targets) > 1 else "**no**"
 
 
-def standing(row: Row, found: Outcomes) -> str:
-    ours, peer = found.get("plait"), best_peer(row, found)
-    if ours is None or peer is None:
-        return "not run"
-    if isinstance(ours, str):
-        return "**behind**"
-    level = LEVEL_POINTS if row.figure == "late_percent" else LEVEL * peer[row.figure]
-    if abs(ours[row.figure] - peer[row.figure]) <= level:
-        return "level"
-    return "ahead" if meets(row.figure, ours[row.figure], peer[row.figure]) else "**behind**"
-
-
 def table(heading: str, header: list[str], lines: list[list[str]]) -> str:
     rule = ["---"] * len(header)
     return f"### {heading}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in [header, rule, *lines])
 
 
+def cells(row: Row, found: Outcomes, names: list[str]) -> list[str]:
+    """Bold marks the best by the row's first figure, and any that are level with it."""
+    sound = [outcome for outcome in found.values() if isinstance(outcome, dict)]
+    top = best(row.figure, sound)[row.figure] if sound else 0
+    level = LEVEL_POINTS if row.figure == "late_percent" else LEVEL * top
+
+    def marked(outcome: Figures | str | None) -> str:
+        is_best = isinstance(outcome, dict) and abs(outcome[row.figure] - top) <= level
+        return f"**{cell(row, outcome)}**" if is_best else cell(row, outcome)
+
+    return [marked(found.get(name)) for name in names]
+
+
 def comparison(heading: str, measured: list[tuple[Row, Outcomes]]) -> str:
     names = [name for name in CONTENDERS if any(name in found for _, found in measured)]
-    header = ["scenario", *(CONTENDERS[name].label for name in names), "target", "met", "against the best peer"]
-    return table(heading, header, [
-        [row.scenario, *(cell(row, found.get(name)) for name in names),
-         ", ".join(map(describe, row.targets)), verdict(row, found, measured), standing(row, found)]
+    radio_first = sorted(measured, key=lambda pair: -pair[0].seconds)
+    return table(heading, ["scenario", *(CONTENDERS[name].label for name in names)],
+                 [[row.scenario, *cells(row, found, names)] for row, found in radio_first])
+
+
+def targets(measured: list[tuple[Row, Outcomes]]) -> str:
+    """For those who work on plait. It says nothing of the peers, so it is no part of the comparison."""
+    def memory(ours: Figures | str | None) -> str:
+        if not isinstance(ours, dict):
+            return ""
+        return "yes" if max(ours["local_peak_mb"], ours["remote_peak_mb"]) < MEMORY_TARGET_MB else "**no**"
+
+    return table("plait's targets", ["row", "target", "met", f"under {MEMORY_TARGET_MB} MB"], [
+        [row.name, ", ".join(map(describe, row.targets)), verdict(row, found, measured), memory(found.get("plait"))]
         for row, found in measured])
-
-
-def costs(measured: list[tuple[Row, Outcomes]]) -> list[str]:
-    """At the highest rate with and without emulated links, and wherever plait's memory peaked."""
-    sound = [(row, found) for row, found in measured if isinstance(found.get("plait"), dict)]
-    if not sound:
-        return []
-
-    def peak(figures: Figures) -> float:
-        return max(figures["local_peak_mb"], figures["remote_peak_mb"])
-
-    heaviest = max(sound, key=lambda pair: peak(pair[1]["plait"]))[0]
-    lines = []
-    for row, found in sound:
-        for name, figures in found.items():
-            shown = row.name in (heaviest.name, "bulk/wlan-4g", "bulk/loopback")
-            if shown and isinstance(figures, dict) and "local_cpu_s" in figures:
-                met = "" if name != "plait" else "yes" if peak(figures) < MEMORY_TARGET_MB else "**no**"
-                lines.append([row.name, name, f"{figures['local_peak_mb']:.0f}", f"{figures['remote_peak_mb']:.0f}",
-                              f"{figures['local_cpu_s']:.1f}", f"{figures['remote_cpu_s']:.1f}", met])
-    header = ["row", "proxy", "local MB", "remote MB", "local CPU s", "remote CPU s", f"under {MEMORY_TARGET_MB} MB"]
-    return [table("Cost: peak resident memory, and processor time during the run", header, lines)]
 
 
 def conditions(records: list[Record]) -> str:
@@ -144,23 +134,25 @@ def conditions(records: list[Record]) -> str:
     return f"Each figure is {runs} of {each('seconds', '{:g}')} s, on {each('machine')}.{traces}"
 
 
-def markdown(records: list[Record]) -> str:
+def markdown(records: list[Record], with_targets: bool = False) -> str:
     measured = [(row, found) for row in ROWS if (found := outcomes(records, row))]
     if not measured:
         return "Nothing has been measured."
-    groups: dict[str, list[tuple[Row, Outcomes]]] = {}
+    groups: dict[str, list[tuple[Row, Outcomes]]] = {heading: [] for heading in HEADINGS.values()}
     for row, found in measured:
-        groups.setdefault(HEADINGS.get(row.scenario) or HEADINGS[row.workload], []).append((row, found))
-    return "\n\n".join([conditions(records), *(comparison(*group) for group in groups.items()), *costs(measured)])
+        groups[HEADINGS.get(row.scenario) or HEADINGS[row.workload]].append((row, found))
+    tables = [comparison(heading, rows) for heading, rows in groups.items() if rows]
+    return "\n\n".join([conditions(records), *tables, *[targets(measured)] * with_targets])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="npm run bench:report --", description=__doc__)
     parser.add_argument("--results", type=Path, default=results.DEFAULT_PATH, metavar="FILE")
     parser.add_argument("--svg", type=Path, metavar="FILE", help="where to write the chart")
+    parser.add_argument("--targets", action="store_true", help="add plait's own targets, and whether it meets them")
     args = parser.parse_args()
     if not (held := results.read(args.results)):
         sys.exit(f'{args.results} holds no results. Run "npm run bench" first')
-    print(markdown(held))
+    print(markdown(held, args.targets))
     if args.svg:
         args.svg.write_text(draw(held), "utf-8")

@@ -181,7 +181,7 @@ def main() -> int:
             results.append(args.results, {**record, **outcome, "machine": machine})
             print(f"{number}/{len(jobs)}", row.name, record["contender"], *outcome.values(), file=sys.stderr)
     names = {row.name for row in args.rows}
-    print(markdown([record for record in results.read(args.results) if record["row"] in names]))
+    print(markdown([record for record in results.read(args.results) if record["row"] in names], with_targets=True))
     return int(failed)
 
 

@@ -43,14 +43,17 @@ test("the report shows each peer at its best, and says where plait misses a targ
     record("stream/twin", "plait", { p99_ms: 60, wire: 1.2, remote_peak_mb: 160 }),
     record("stream/twin", "kcptun", { p99_ms: 55, wire: 1.5 }),
   ];
-  expect((await bench("report.py", records, "--svg", svg)).split("\n")).toEqual(
+  expect((await bench("report.py", records, "--svg", svg, "--targets")).split("\n")).toEqual(
     expect.arrayContaining([
-      "| twin | 0.940 | 0.950 | share ≥ 0.93 | yes | level |",
-      "| twin | 950 | over 15 s | 1,000 | median ≤ 0.9 × best peer | **no** | ahead |",
-      "| twin | 60 (1.20) | 55 (1.50) | p99 ≤ 62, wire ≤ 1.15 | **no** (wire) | **behind** |",
-      "| stream/twin | plait | 80 | 160 | 1.0 | 2.0 | **no** |",
+      "| twin | **0.940** | **0.950** |",
+      "| twin | **950** | over 15 s | 1,000 |",
+      "| twin | 60 (1.20) | **55 (1.50)** |",
+      "| bulk/twin | share ≥ 0.93 | yes | yes |",
+      "| fetch/twin | median ≤ 0.9 × best peer | **no** | yes |",
+      "| stream/twin | p99 ≤ 62, wire ≤ 1.15 | **no** (wire) | **no** |",
     ]),
   );
+  expect(await bench("report.py", records)).not.toMatch(/target/);
   // One in the legend, and one for each row.
   expect(readFileSync(svg, "utf8").match(/<circle/g)).toHaveLength(4);
 });
@@ -70,13 +73,16 @@ test("a call is judged against copies, its data by the mean over the radio links
     record("busy-call/walk", "plait", { late_percent: 1.5, share: 0.7 }),
   ];
   const target = "late ≤ copies + 0.2, p99 ≤ 1.25 × copies or copies + 50, mean wire ≤ 1.7";
-  expect((await bench("report.py", records)).split("\n")).toEqual(
+  expect((await bench("report.py", records, "--targets")).split("\n")).toEqual(
     expect.arrayContaining([
-      `| office | 0.1 (129) (1.90) | 0.0 (10) (1.00) | 0.0 (80) (2.10) | ${target} | yes | level |`,
-      `| drive | 1.3 (lost) (1.20) | not run | 1.0 (400) (2.10) | ${target} | **no** (late, p99) | **behind** |`,
-      `| starlink | 0.0 (50) (1.20) | not run | not run | ${target} | not run | not run |`,
-      "| train | 300 (0.700) | 400 (0.600) | 200 (0.400) | p95 ≤ MPTCP, BBR, share ≥ MPTCP, BBR | yes | **behind** |",
-      "| walk | 1.5 (0.700) | late ≤ 2, share ≥ 0.75 | **no** (share) | not run |",
+      "| office | **0.1 (129) (1.90)** | **0.0 (10) (1.00)** | **0.0 (80) (2.10)** |",
+      "| drive | 1.3 (lost) (1.20) | not run | **1.0 (400) (2.10)** |",
+      "| train | 300 (0.700) | 400 (0.600) | **200 (0.400)** |",
+      `| call/office | ${target} | yes | yes |`,
+      `| call/drive | ${target} | **no** (late, p99) | yes |`,
+      `| call/starlink | ${target} | not run | yes |`,
+      "| loaded/train | p95 ≤ MPTCP, BBR, share ≥ MPTCP, BBR | yes | yes |",
+      "| busy-call/walk | late ≤ 2, share ≥ 0.75 | **no** (share) | yes |",
     ]),
   );
 });
