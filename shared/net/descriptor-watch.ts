@@ -31,7 +31,9 @@ export class DescriptorWatch {
     this.isClosed = true;
   }
 
-  private readonly onReadable = (): void => {
+  private readonly onReadable = (status: number): void => {
+    // libuv stops watching at an error, which the listener's read then clears.
+    if (status < 0) this.poll.start(this.onReadable);
     try {
       this.listener();
       runQueuedTicks();

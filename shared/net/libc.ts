@@ -11,6 +11,7 @@ export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
 /** For a socket or a timer. */
 export const NONBLOCK_CLOEXEC = 0o4000 | 0o2000000;
+const INTERFACE_NAME_BYTES = 16;
 export const CLOCK_REALTIME = 0;
 export const CLOCK_MONOTONIC = 1;
 
@@ -45,11 +46,11 @@ interface Koffi {
   offsetof(type: string, member: string): number;
   errno(): number;
   address(bytes: Uint8Array): bigint;
-  node: { poll(fd: number, onReadable: () => void): Poll };
+  node: { poll(fd: number, onReadable: (status: number) => void): Poll };
 }
 
 interface Poll {
-  start(onReadable: () => void): void;
+  start(onReadable: (status: number) => void): void;
   stop(): void;
   close(): void;
 }
@@ -91,7 +92,7 @@ function bindCalls(koffi: Koffi) {
     errno: koffi.errno,
     glibc: bindGlibc(library),
     /** Keep the result: koffi stops watching when it is collected. */
-    onReadable: (fd: number, listener: () => void) => koffi.node.poll(fd, listener),
+    onReadable: (fd: number, listener: (status: number) => void) => koffi.node.poll(fd, listener),
     wordBytes: koffi.sizeof("size_t"),
     addressOf: (buffer: ArrayBufferLike) => koffi.address(new Uint8Array(buffer)),
     readClock: library.func<(clock: number, into: Bytes) => number>("int clock_gettime(int, void *)"),
@@ -115,6 +116,9 @@ function bindCalls(koffi: Koffi) {
       "int ioctl(int, unsigned long, void *)",
     ),
     interfaceIndex: library.func<(name: string) => number>("unsigned int if_nametoindex(const char *)"),
+    interfaceName: library.func<(index: number, room: Bytes) => string | null>(
+      "const char *if_indextoname(unsigned int, void *)",
+    ),
     setsockopt: library.func<(fd: number, level: number, name: number, value: Bytes, length: number) => number>(
       "int setsockopt(int, int, int, void *, uint32_t)",
     ),
@@ -223,7 +227,12 @@ export function endpointAt(view: DataView, at: number): Endpoint {
   }
   const zone = view.getUint32(at + 24, LITTLE_ENDIAN);
   const host = ipaddr.fromByteArray([...new Uint8Array(view.buffer, at + 8, 16)]).toString();
-  return { host: zone === 0 ? host : `${host}%${zone}`, port };
+  return { host: zone === 0 ? host : `${host}%${zoneName(zone)}`, port };
+}
+
+/** As Node spells it, since hosts are compared as text. */
+function zoneName(index: number): string {
+  return libc?.interfaceName(index, new Uint8Array(INTERFACE_NAME_BYTES)) ?? String(index);
 }
 
 /** The address that a socket is bound to. */

@@ -63,7 +63,8 @@ export function descriptorOf(socket: Socket): number {
  * writes. After a failure the socket fails Node's next write too, which reports it.
  */
 export function writeAtOnce(socket: Socket, bytes: Uint8Array): number {
-  if (!libc || socket.connecting || socket.writableLength > 0 || socket.writableCorked > 0) return 0;
+  // Only Node's own writes put off a socket's timeout.
+  if (!libc || socket.connecting || socket.timeout || socket.writableLength > 0 || socket.writableCorked > 0) return 0;
   return Math.max(libc.write(descriptorOf(socket), bytes, bytes.length), 0);
 }
 

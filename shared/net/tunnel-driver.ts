@@ -59,6 +59,8 @@ export class TunnelDriver implements Player {
     this.polling = true;
     try {
       const deadline = this.tunnel.poll(now(), transmit, mostRestMs);
+      // It would cancel the alarm that all tunnels share.
+      if (Number.isNaN(deadline)) throw new RangeError("a deadline is not a number");
       this.dueAt = Math.min(this.dueAt, deadline);
     } catch (error) {
       this.fail(error);

@@ -114,6 +114,14 @@ test("a trickle to an application that does not read is left in the stream, and 
   expect([stream.incoming.length, heldBytes]).toEqual([99, Buffer.poolSize]);
 });
 
+test("bytes for a socket with a timeout go through Node, whose writes put it off", async () => {
+  const { socket, stream, join } = await setUp();
+  socket.setTimeout(60_000);
+  stream.incoming.push(Buffer.from("more"));
+  join();
+  expect(socket.bytesWritten).toBe(4);
+});
+
 test("a stream that breaks reaches the application as a reset", async () => {
   const { app, stream, join } = await setUp();
   stream.incoming.push(Buffer.from("half of it"));

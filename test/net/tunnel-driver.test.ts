@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { TunnelDriver } from "../../shared/net/tunnel-driver.ts";
 import { until } from "../support/processes.ts";
 
@@ -28,6 +28,13 @@ test("a throw inside the transport ends that tunnel and resets its streams", asy
   expect(driver.receive(new Uint8Array(50), {})).toBe(false);
   await until(() => closes.length > 0);
   expect([closes, resets]).toEqual([["failed: internal error: a bug"], ["tunnel-lost"]]);
+});
+
+test("a deadline that is not a number ends that tunnel", async () => {
+  const { driver, closes } = startDriver();
+  vi.spyOn(driver.tunnel, "poll").mockReturnValueOnce(Number.NaN);
+  driver.wake();
+  expect(await until(() => closes[0])).toMatch(/not a number/);
 });
 
 test("the owner is told even if the transport cannot close itself", async () => {

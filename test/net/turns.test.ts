@@ -1,6 +1,6 @@
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { now } from "../../shared/net/clock.ts";
-import { libc } from "../../shared/net/libc.ts";
+import { endpointAt, libc, socketAddress } from "../../shared/net/libc.ts";
 import { turns } from "../../shared/net/turns.ts";
 import { openPort } from "../../shared/net/udp/open-port.ts";
 import { until } from "../support/processes.ts";
@@ -111,6 +111,46 @@ describe.runIf(libc)("with the kernel's times of arrival", () => {
     await until(() => door.heard.length === 1 && receiver.heard.length === 1);
     sender.sendTo(receiver, "its answer");
     await until(() => receiver.heard.length === 2);
+  });
+
+  test("a step of the wall clock ages no datagram, in any socket", async () => {
+    const [first, second, sender] = [await open(), await open(), await open()];
+    const sentAt = now();
+    for (const receiver of [first, second]) sender.sendTo(receiver, "a");
+    const { readClock } = libc;
+    const stepped = vi.spyOn(libc, "readClock").mockImplementation((clock, into) => {
+      const result = readClock(clock, into);
+      new Int32Array(into.buffer)[0] += 5;
+      return result;
+    });
+    onTestFinished(() => stepped.mockRestore());
+    for (const { heard } of [first, second])
+      expect((await until(() => heard[0])).arrivedAt).toBeGreaterThan(sentAt - 1);
+  });
+
+  test("no rest is offered while a socket holds more than one turn reads", async () => {
+    const receiver = await open();
+    const endless = vi.spyOn(libc, "recvmmsg").mockImplementation((_fd, _headers, count) => count);
+    receiver.port.read();
+    endless.mockRestore();
+    expect(receiver.port.mostRestMs(now() + 10)).toBe(0);
+  });
+
+  test("a port goes on listening after its socket has had an error", async () => {
+    const [receiver, gone] = [await open(), await open()];
+    const address = socketAddress(HOST, gone.port.address.port);
+    // Only a connected socket hears that a port is closed.
+    libc.connect(receiver.port.fd, address, address.length);
+    await gone.port.close();
+    gone.port.close = () => {};
+    receiver.sendTo(gone, "anyone there?");
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    (await open({ port: gone.port.address.port })).sendTo(receiver, "yes");
+    expect((await until(() => receiver.heard[0])).text).toBe("yes");
+  });
+
+  test("a link-local sender's zone is named, as Node names it", () => {
+    expect(endpointAt(new DataView(socketAddress("fe80::1%lo", 9).buffer), 0)).toEqual({ host: "fe80::1%lo", port: 9 });
   });
 
   test("no rest is offered while there are two tunnels", async () => {

@@ -30,7 +30,8 @@ export class BatchReader {
   private count = BATCH_DATAGRAMS;
   private readAt = 0;
   private clockOffsetMs = 0;
-  private trustsStamps = false;
+  /** Stamps from before this cannot be trusted. */
+  private steppedAt = 0;
 
   constructor(private readonly calls: Libc) {
     this.headers = new NativeWords(calls, BATCH_DATAGRAMS * Header.words);
@@ -61,10 +62,9 @@ export class BatchReader {
     const hasStamps = this.count > 0 && headers.get(Header.controlBytes) > 0;
     if (hasStamps) calls.readClock(CLOCK_REALTIME, wallClock.bytes);
     this.readAt = now();
-    this.trustsStamps = false;
     if (!hasStamps) return this.count;
     const offsetMs = wallClock.get(0) * 1000 + wallClock.get(1) / 1e6 - this.readAt;
-    this.trustsStamps = Math.abs(offsetMs - this.clockOffsetMs) < CLOCK_STEP_MS;
+    if (Math.abs(offsetMs - this.clockOffsetMs) > CLOCK_STEP_MS) this.steppedAt = this.readAt;
     this.clockOffsetMs = offsetMs;
     return this.count;
   }
@@ -92,9 +92,10 @@ export class BatchReader {
       this.headers.get(index * Header.words + Header.controlBytes) > 0 &&
       controls.ints[kind] === SO_TIMESTAMPNS[0] &&
       controls.ints[kind + 1] === SO_TIMESTAMPNS[1];
-    if (!isStamped || !this.trustsStamps) return readAt;
+    if (!isStamped) return readAt;
     const seconds = (wallClock.get(0) - controls.get(control + this.controlData)) | 0;
     const nanoseconds = wallClock.get(1) - controls.get(control + this.controlData + 1);
-    return readAt - Math.max(seconds * 1000 + nanoseconds / 1e6, 0);
+    const arrivedAt = readAt - Math.max(seconds * 1000 + nanoseconds / 1e6, 0);
+    return arrivedAt < this.steppedAt ? readAt : arrivedAt;
   }
 }

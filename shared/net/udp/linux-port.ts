@@ -96,7 +96,8 @@ export class LinuxPort implements Port, Inlet {
         this.onDatagram(reader.bytes, start, start + length, this.senderOf(index), reader.arrivalOf(index));
       }
     }
-    this.heldBytes = heldBytes;
+    // Past the limit, more may be waiting.
+    this.heldBytes = heldBytes < BYTES_PER_TURN ? heldBytes : Number.POSITIVE_INFINITY;
     this.filledSince = this.readAt;
     this.readAt = now();
   }
