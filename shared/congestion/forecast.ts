@@ -151,14 +151,15 @@ class Forecast implements CongestionController {
 
   /**
    * While we hold back, what arrives is only a lower bound on the link's rate, unless it had to wait all the same.
-   * And a gap that is much longer than the packet's wait was our pause, not the link's.
+   * And a gap that is much longer than the packet's wait was our pause, not the link's. So may a late send be.
    */
   private measure(sample: AckSample, passedBytes: number, gapMs: number, dipped: boolean): void {
     const { budgetMs, rate } = this;
     const waitedMs = sample.oneWayMs - this.delay.baseMs;
     const noiseMs = 2 * this.errorMs;
     const marginMs = sample.heldBack || dipped ? -budgetMs - noiseMs : MIN_ROUND_MS + noiseMs;
-    if (gapMs < waitedMs + marginMs && !sample.spansAbsence) rate.add(passedBytes, gapMs);
+    const mayHaveIdled = sample.spansAbsence && waitedMs < sample.absenceMs + budgetMs;
+    if (gapMs < waitedMs + marginMs && !mayHaveIdled) rate.add(passedBytes, gapMs);
     if (waitedMs > budgetMs / 2 && !sample.heldBack) return;
     rate.raise(Math.min(sample.sentRateBytesPerMs, sample.rateBytesPerMs / (1 - this.loss.chanceRate)));
   }

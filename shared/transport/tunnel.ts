@@ -5,7 +5,7 @@
  *   receiving:  Protection → PacketReceiver → SymbolReceiver (decoder) → StreamTable → streams
  *
  * A driver calls `receive` for each packet, and `poll` after a batch of them, on `onWake`,
- * and at the deadline that the last `poll` returned.
+ * and at the deadline that the last `poll` returned. The Poller runs the parts.
  */
 
 import { createCipher } from "../crypto/cipher.ts";
@@ -29,6 +29,7 @@ import type { PathContext } from "./paths/path.ts";
 import { PathTable, snapshotOf } from "./paths/path-table.ts";
 import { PeerClock } from "./paths/peer-clock.ts";
 import { Rescue } from "./paths/rescue.ts";
+import { Poller } from "./poller.ts";
 import { Protection } from "./protection.ts";
 import type { Route, Transmit } from "./route.ts";
 import { makeControllers, makeScheduler, SettingsSync } from "./settings-sync.ts";
@@ -43,17 +44,12 @@ import type { TunnelOptions } from "./tunnel-options.ts";
 
 export type { TunnelEvents, TunnelOptions } from "./tunnel-options.ts";
 
-/** After this long without a symbol, what was kept in case more came is given back. */
-const TRIM_AFTER_MS = 2000;
-
 export class Tunnel {
   readonly id: number;
   readonly counters: TunnelCounters;
-  /** How long after the last poll packets may be left unread. */
-  restMs = 0;
   private readonly agenda: Agenda;
+  private readonly poller: Poller;
   private readonly limits: Limits;
-  private readonly demand: Demand;
   private readonly protection: Protection;
   private readonly streams: StreamTable;
   private readonly ledger: Ledger;
@@ -66,8 +62,6 @@ export class Tunnel {
   private readonly receiver: PacketReceiver;
   private readonly settingsSync: SettingsSync;
   private heardAt: number;
-  /** `demand.symbols` at the last trim. */
-  private trimmedSymbols = 0;
   private ending: (Close & { byPeer: boolean }) | undefined;
   private finished = false;
   private polling = false;
@@ -79,11 +73,10 @@ export class Tunnel {
     const { role, random, events } = options;
     const limits = { ...DEFAULT_LIMITS, ...options.limits };
     const counters = options.counters ?? new TunnelCounters();
-    const demand = { keepsAlive: role === "local", symbols: 0, lastSymbolAt: now, stranded: false };
+    const demand: Demand = { keepsAlive: role === "local", symbols: 0, lastSymbolAt: now, stranded: false };
     this.id = options.id;
     this.limits = limits;
     this.counters = counters;
-    this.demand = demand;
     this.heardAt = now;
 
     this.protection = new Protection(options.id, options.keys, options.cipher ?? createCipher, limits, counters, now);
@@ -120,12 +113,27 @@ export class Tunnel {
     const onClose = (close: Close): void => this.end(close, true);
     this.sender = new PacketSender({ protection, paths, repairs, symbols, demand, counters, random });
     this.receiver = new PacketReceiver({ protection, paths, ledger, symbols, demand, onClose });
-    this.settingsSync = new SettingsSync(options, {
+    this.settingsSync = new SettingsSync(options, { paths, repairs, dispatcher, streams });
+    const { agenda, sender, settingsSync } = this;
+    const parts = {
+      agenda,
+      settingsSync,
+      protection,
       paths,
-      repairs,
-      dispatcher: this.dispatcher,
-      streams: this.streams,
-    });
+      failover,
+      streams,
+      dispatcher,
+      ledger,
+      symbols,
+      sender,
+      demand,
+    };
+    this.poller = new Poller(parts);
+  }
+
+  /** How long after the last poll packets may be left unread. */
+  get restMs(): number {
+    return this.ending ? 0 : this.poller.restMs;
   }
 
   get closed(): boolean {
@@ -212,25 +220,15 @@ export class Tunnel {
    * arrived may offer to leave them unread for up to `mostRestMs`, and finds the answer in `restMs`.
    */
   poll(now: number, transmit: Transmit, mostRestMs = 0): number {
-    const { agenda } = this;
+    const silentAt = this.heardAt + this.limits.silenceMs;
     this.polling = true;
     try {
       this.sender.beginPoll(now, transmit);
-      this.dispatcher.escort.forgetSettled();
-      if (now < agenda.reviewAt) {
-        this.offerCredit(now);
-        this.streams.notify();
-      }
-      const isCalm = now < agenda.reviewAt;
-      if (now >= this.heardAt + this.limits.silenceMs) this.close("timed-out", "no path has answered");
-      if (!isCalm && !this.ending) this.work(now);
-      if (this.ending) {
-        this.finish(this.ending, now);
-        return Infinity;
-      }
-      this.restMs = agenda.restMs(mostRestMs, now);
-      this.acknowledge(now);
-      return Math.max(isCalm ? Math.min(agenda.reviewAt, agenda.ackDeadline) : this.nextDeadline(now), now);
+      if (now >= silentAt) this.close("timed-out", "no path has answered");
+      const deadline = this.ending ? now : this.poller.poll(now, mostRestMs);
+      if (!this.ending) return Math.min(deadline, silentAt);
+      this.finish(this.ending, now);
+      return Infinity;
     } finally {
       this.polling = false;
     }
@@ -257,66 +255,6 @@ export class Tunnel {
     const ledgerBytes = this.ledger.count * (MAX_SYMBOL_BYTES + OVERHEAD_BYTES.buffer + OVERHEAD_BYTES.record);
     const { streams, symbols, paths, sender } = this;
     return streams.memoryBytes + ledgerBytes + symbols.memoryBytes + paths.memoryBytes + sender.queues.memoryBytes;
-  }
-
-  private get trimDeadline(): number {
-    return this.demand.symbols === this.trimmedSymbols ? Infinity : this.demand.lastSymbolAt + TRIM_AFTER_MS;
-  }
-
-  private trim(): void {
-    this.trimmedSymbols = this.demand.symbols;
-    this.symbols.trim();
-    this.streams.trim();
-  }
-
-  private work(now: number): void {
-    const { streams, failover, sender, demand } = this;
-    this.settingsSync.applyReceived(now);
-    this.protection.expire(now);
-    this.paths.migrate(now);
-    failover.update(this.paths.all, streams.outbox, now);
-    this.settingsSync.sendIfDue();
-    this.offerCredit(now);
-    streams.resequencer.advance(now);
-    if (now >= this.trimDeadline) this.trim();
-
-    // Sending makes room for writers, and emptying the queues lets the end of a burst be seen.
-    for (let moved = true; !sender.exhausted && (moved || streams.hasNotices); ) {
-      moved = false;
-      streams.notify();
-      for (const path of failover.copyable) path.prepare(now);
-      this.dispatcher.dispatch(failover.eligible, failover.copyable, now);
-      for (const path of failover.copyable) moved = sender.sendQueued(path) || moved;
-    }
-
-    const isQueued = failover.eligible.some(({ queue }) => queue.bytes > 0);
-    failover.overflow.noteWaiting(isQueued || this.dispatcher.nextLane(now) !== undefined, now);
-    const waiting = this.ledger.count > 0 || streams.outbox.hasWork || (demand.keepsAlive && streams.count > 0);
-    demand.stranded = waiting && !failover.anyHealthy;
-    for (const path of this.paths.all) {
-      if (!sender.exhausted) path.noteSpareCapacity(streams.outbox.starvedAt, now);
-      sender.sendControl(path, now >= this.agenda.probeDeadline(path));
-    }
-  }
-
-  private offerCredit(now: number): void {
-    let slowestRttMs = 0;
-    for (const path of this.failover.eligible) slowestRttMs = Math.max(slowestRttMs, path.rttMs);
-    this.streams.window.tune(now, slowestRttMs);
-    if (this.settingsSync.agreed) this.streams.grantTunnelCredit();
-  }
-
-  /** Those that would fall due during a rest go before it. */
-  private acknowledge(now: number): void {
-    for (const path of this.paths.all) if (path.acks.dueAt <= now + this.restMs) this.sender.sendAck(path);
-  }
-
-  private nextDeadline(now: number): number {
-    const isUnfinished = this.sender.exhausted || this.streams.hasNotices || this.settingsSync.announcementDue;
-    return this.agenda.plan(
-      isUnfinished ? now : Math.min(this.heardAt + this.limits.silenceMs, this.trimDeadline),
-      now,
-    );
   }
 
   private frameHandler(): FrameHandler {
@@ -353,7 +291,6 @@ export class Tunnel {
 
   private finish(ending: Close & { byPeer: boolean }, now: number): void {
     const first = !this.finished;
-    this.restMs = 0;
     this.finished = true;
     if (first) {
       for (const path of this.paths.all) {

@@ -89,12 +89,7 @@ export class LossGauge {
     const heldBytes = riseMs * round.deliveredBytesPerMs;
     const isFull = heldBytes > FULL_SHARE * this.peakBytes;
     this.peakBytes = Math.max(this.peakBytes * PEAK_DECAY, heldBytes);
-    const isOutgrown = round.deliveredBytesPerMs > 2 * this.overflowBytesPerMs;
-    const hasLapsed = now - this.overflowedAt > DEPTH_LIFETIME_MS;
-    if (this.depthMs < Infinity) this.lapsedDepthMs = hasLapsed ? this.depthMs : Infinity;
-    if (isOutgrown || hasLapsed) this.depthMs = Infinity;
-    // Acknowledgements time few packets, and may have missed the top of the queue that overflowed.
-    else if (riseMs > this.depthMs && riseMs < 2 * this.depthMs) this.depthMs += (riseMs - this.depthMs) / DEPTH_ROUNDS;
+    this.reviseDepth(round, riseMs, now);
     const isChance = queue === "standing" && !isFull;
     if (isChance) chance.add(round.loss);
     if (isChance) this.checkedAt = now;
@@ -123,6 +118,16 @@ export class LossGauge {
     const wasChance = this.chance.add(loss) || uncured;
     if (wasChance) this.depthMs = Infinity;
     return wasChance;
+  }
+
+  private reviseDepth(round: Round, riseMs: number, now: number): void {
+    if (this.depthMs === Infinity) return;
+    const isOutgrown = round.deliveredBytesPerMs > 2 * this.overflowBytesPerMs;
+    const hasLapsed = now - this.overflowedAt > DEPTH_LIFETIME_MS;
+    this.lapsedDepthMs = hasLapsed ? this.depthMs : Infinity;
+    if (isOutgrown || hasLapsed) this.depthMs = Infinity;
+    // Acknowledgements time few packets, and may have missed the top of the queue that overflowed.
+    if (riseMs > this.depthMs && riseMs < 2 * this.depthMs) this.depthMs += (riseMs - this.depthMs) / DEPTH_ROUNDS;
   }
 
   /** Chance can be no more than all the loss that there is. A dip above a policer's rate may have said so. */

@@ -20,7 +20,7 @@ export class Pacer {
   /** When the packet that waits was meant to go. */
   private dueAt = Infinity;
 
-  /** Credits the time since the last call at the old rate, and takes a new one. */
+  /** Credits the time since the last call at the old rate, and takes a new one. The last two are as in a controller. */
   refill(now: number, bytesPerMs: number, stepMs = 0, lateBurstMs = LATE_BURST_MS): void {
     if (now > this.filledAt) {
       const burstMs = this.dueAt < Infinity ? lateBurstMs : Math.max(BURST_MS, stepMs);
