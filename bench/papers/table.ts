@@ -56,7 +56,7 @@ export function printTable({ title, seeds, rows, contenders, cell, summary }: Ta
 }
 
 function run({ scenario, options: shared }: Row, { options: own }: Contender, seeds: number): Runs {
-  const options = { ...shared, ...own, settings: { ...shared?.settings, ...own.settings } };
+  const options = { timerMs: 1, ...shared, ...own, settings: { ...shared?.settings, ...own.settings } };
   const results = Array.from({ length: seeds }, (_, index) => simulate(scenario, { ...options, seed: index + 1 }));
   return (figure) => results.map((result) => figure(result) ?? NaN);
 }

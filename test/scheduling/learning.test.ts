@@ -124,13 +124,11 @@ test("peekaboo learns to transmit where the slower link is worth its delay, and 
   expect(safe.mbps).toBeGreaterThan(1.5 * paper.mbps);
 });
 
-// On swinging links, what waits behind a gap when the time is up would decide a short run.
-test.each([
-  ["competing", 3],
-  ["two-carriers", 8],
-])("on %s no learner costs a download much", (name, seconds) => {
-  const workload = { kind: "bulk", seconds, warmUpSeconds: 1 };
-  const mbps = (scheduler) => simulate(scenarioNamed(name), { workload, settings: { scheduler } }).figures.mbps;
+// What waits behind a gap when the time is up would decide a short run.
+test.each(["competing", "two-carriers"])("on %s no learner costs a download much", (name) => {
+  const workload = { kind: "bulk", seconds: 8, warmUpSeconds: 2 };
+  const mbps = (scheduler) =>
+    simulate(scenarioNamed(name), { workload, settings: { scheduler }, timerMs: 1 }).figures.mbps;
   const usual = mbps(DEFAULT_SETTINGS.scheduler);
   for (const learner of ["peekaboo", "olaps", "olaps-exp3", "msab"]) {
     expect(mbps(learner) / usual, learner).toBeGreaterThan(0.95);

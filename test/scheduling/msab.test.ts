@@ -68,7 +68,8 @@ test("a new epoch forgets the totals, and discards feedback from before it", () 
 
 test("packets are drawn by the split, but only among paths with room", () => {
   const { msab, paths } = started(4096);
-  while (probability(msab, 0) > 0.2) msab.onAcked(outcome(paths[0], { sentAt: 5000, now: 5100 }));
+  for (let i = 0; i < 10_000 && probability(msab, 0) > 0.2; i++)
+    msab.onAcked(outcome(paths[0], { sentAt: 5000, now: 5100 }));
   const shareOfFirst = () =>
     Array.from({ length: 2000 }, () => msab.choose(question(paths))).filter((choice) => choice === only(paths[0]))
       .length / 2000;
