@@ -4,6 +4,7 @@ import { EXPLORATION } from "../shared/scheduling/falcon/dqn.ts";
 import { selectMetaModel } from "../shared/scheduling/falcon/meta-models.ts";
 import { runJob } from "../shared/scheduling/falcon/trainer.ts";
 import { type Random, seededRandom } from "../shared/support/random.ts";
+import { DEFAULT_SETTINGS } from "../shared/wire/settings.ts";
 import {
   type Contender,
   FROM_RANDOM_WEIGHTS,
@@ -84,11 +85,16 @@ function radios(): void {
 }
 
 function detection(): void {
-  printHead(`Packets to adapt on ${FOUR_G_WLAN.name}`, SEEDS.detection, "links", "until an alarm", "until tuned");
-  for (const swap of [true, false]) {
-    const runs = Array.from({ length: SEEDS.detection }, (_, i) => packetsToAdapt(FOUR_G_WLAN, i + 1, swap));
-    const counts = [runs.map((run) => run.detected), runs.map((run) => run.tuned)];
-    printRow(swap ? "swapped" : "unchanged", ...counts.map((packets) => show(estimateMedian(packets), 0)));
+  const columns = ["controller", "links", "until an alarm", "until tuned"];
+  printHead(`Packets to adapt on ${FOUR_G_WLAN.name}`, SEEDS.detection, ...columns);
+  for (const settings of [FOUR_G_WLAN.settings, DEFAULT_SETTINGS]) {
+    for (const swap of [true, false]) {
+      const network = { links: FOUR_G_WLAN.links, settings };
+      const runs = Array.from({ length: SEEDS.detection }, (_, i) => packetsToAdapt(network, i + 1, swap));
+      const counts = [runs.map((run) => run.detected), runs.map((run) => run.tuned)];
+      const cells = counts.map((packets) => show(estimateMedian(packets), 0));
+      printRow(`${settings?.congestion}`, swap ? "swapped" : "unchanged", ...cells);
+    }
   }
 }
 
