@@ -9,6 +9,7 @@ import {
   readFileSync,
   renameSync,
   rmSync,
+  utimesSync,
   writeFileSync,
 } from "node:fs";
 import { createRequire } from "node:module";
@@ -69,9 +70,13 @@ function removeOrphans() {
 }
 
 await assembleKernel();
+const startedAt = new Date();
 const compiled = [compile("tsconfig.json"), compile(`${PAGE}/tsconfig.json`)];
 for (const name of filesUnder(PAGE).filter((name) => /\.(html|css|svg)$/.test(name))) {
   publish(join("dist", PAGE, name), readFileSync(join(PAGE, name)));
 }
 removeOrphans();
-process.exitCode = compiled.includes(false) ? 1 : 0;
+const failed = compiled.includes(false);
+// The tests build again if any source is newer than this.
+utimesSync("dist", startedAt, failed ? 0 : startedAt);
+process.exitCode = failed ? 1 : 0;

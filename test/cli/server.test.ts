@@ -85,7 +85,8 @@ test("status finds a server by its admin port alone, in spite of a typo in the c
   expect(stderr).toContain("Did you mean workers?");
 });
 
-test("with no admin port, users has the figures that the server saves as it runs", async () => {
+// It sits out the 30 s between two saves, so the tests after it run meanwhile.
+test.concurrent("with no admin port, users has the figures that the server saves as it runs", async () => {
   const machine = await newMachine();
   const ana = await machine.invite("ana");
   await machine.serve("--admin", "off");
@@ -95,7 +96,7 @@ test("with no admin port, users has the figures that the server saves as it runs
   expect(await machine.users()).toMatchObject({ running: true, users: [{ connected: true }] });
 });
 
-test("invite takes the running server's port, and shows the same link again after it has stopped", async () => {
+test.concurrent("invite takes the running server's port, and shows the same link again after it has stopped", async () => {
   const machine = await newMachine();
   await machine.invite("first");
   const server = await machine.serve();
@@ -113,7 +114,7 @@ test("invite takes the running server's port, and shows the same link again afte
   );
 });
 
-test("a typo in the config does not hold up a revocation, unless it may name the users file", async () => {
+test.concurrent("a typo in the config does not hold up a revocation, unless it may name the users file", async () => {
   const machine = await newMachine();
   await machine.invite("ana");
   machine.configure('usres = "elsewhere.json"');
@@ -125,7 +126,7 @@ test("a typo in the config does not hold up a revocation, unless it may name the
   });
 });
 
-test.each(["local", "remote"])("train writes to the state-dir of %s.toml", async (role) => {
+test.concurrent.each(["local", "remote"])("train writes to the state-dir of %s.toml", async (role) => {
   const machine = await newMachine();
   machine.configure('state-dir = "mine"', role);
   expect(await machine.output("train", "--rounds", "1")).toContain(join(machine.home, "config/plait/mine"));

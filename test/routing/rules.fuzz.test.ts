@@ -6,7 +6,6 @@ import { ROUTING_OPTIONS } from "../../cli/options/routing.ts";
 import { pacRoute } from "../../local-proxy/admin/pac.ts";
 import { Bypass, MAX_LEARNT_ADDRESSES } from "../../local-proxy/routing/bypass.ts";
 import { parseBypassRule } from "../../local-proxy/routing/rules.ts";
-import * as clock from "../../shared/net/clock.ts";
 import { UsageError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import { answerWith, queryFor } from "../services/name-server.ts";
@@ -118,7 +117,7 @@ const answerOf = (addresses: string[], ttl: number) =>
   );
 
 test("a learnt address is bypassed for its longest TTL and a minute", () => {
-  const time = vi.spyOn(clock, "now").mockReturnValue(0);
+  const time = vi.spyOn(performance, "now").mockReturnValue(0);
   const bypass = bypassOf("bank.example");
   bypass.learn(answerOf(["192.0.2.1"], 300));
   bypass.learn(answerOf(["192.0.2.1"], 5));

@@ -14,6 +14,8 @@ const PLAIT = fileURLToPath(new URL("../../bin/plait.js", import.meta.url));
 /** The Node that runs plait. CI also names one here that is too old for vitest. */
 const NODE = process.env.PLAIT_TEST_NODE || process.execPath;
 const PATIENCE_MS = 90_000;
+/** plait has no use for the last, which has Node parse every root certificate as it starts. */
+const NOT_INHERITED = /^(PLAIT_|XDG_|JOURNAL_STREAM|NODE_EXTRA_CA_CERTS)/;
 
 const cleanups: (() => unknown)[] = [];
 afterAll(async () => {
@@ -36,21 +38,28 @@ export async function until<T>(condition: () => T | Promise<T>, what: string | (
   for (const start = performance.now(); performance.now() - start < PATIENCE_MS; ) {
     const result = await condition();
     if (result) return result;
-    await new Promise((resolve) => setTimeout(resolve, 20));
+    // Asking may be costly, so a long wait asks less often.
+    const pauseMs = Math.min(Math.max(20, (performance.now() - start) / 20), 200);
+    await new Promise((resolve) => setTimeout(resolve, pauseMs));
   }
   throw new Error(`gave up waiting for ${typeof what === "string" ? what : what()}`);
 }
 
 /**
  * Free for TCP and UDP, and below the ephemeral range, so that no outgoing connection takes it in the meantime.
- * The seven after it are never handed out, as a server's workers take those.
+ * The six after it are for a server's workers. The seventh is held until the file ends, so that no other test is given
+ * the port while it is not yet, or no longer, in use.
  */
 export async function freePort(): Promise<number> {
   for (;;) {
     const port = 8 * randomInt(1250, 4000);
     const tcp = createServer().listen(port, "127.0.0.1");
     const udp = createSocket("udp4").bind(port, "127.0.0.1");
-    const bound = await Promise.allSettled([once(tcp, "listening"), once(udp, "listening")]);
+    const claim = createServer()
+      .listen(port + 7, "127.0.0.1")
+      .unref();
+    atEnd(() => claim.close());
+    const bound = await Promise.allSettled([tcp, udp, claim].map((socket) => once(socket, "listening")));
     await Promise.all([once(tcp.close(), "close"), once(udp.close(), "close")]);
     if (bound.every(({ status }) => status === "fulfilled")) return port;
   }
@@ -108,7 +117,7 @@ interface PlaitOptions extends ProcessOptions {
 /** Starts the built CLI with a home folder of its own and none of the caller's PLAIT_ settings. */
 export function startPlait(args: string[], options: PlaitOptions = {}) {
   const { env, input, home = tempDir(), under = [], plait = [NODE, PLAIT] } = options;
-  const inherited = Object.entries(process.env).filter(([name]) => !/^(PLAIT_|XDG_|JOURNAL_STREAM)/.test(name));
+  const inherited = Object.entries(process.env).filter(([name]) => !NOT_INHERITED.test(name));
   const folders = { HOME: home, XDG_CONFIG_HOME: join(home, "config"), XDG_STATE_HOME: join(home, "state") };
   const [command, ...rest] = [...under, ...plait, ...args];
   return {
@@ -147,7 +156,14 @@ async function startProxy(command: string[], options: ProxyOptions) {
   await proxy.waitFor(/listening/i);
   const adminUrl = `http://${admin}`;
   const metrics = async () => (await fetch(`${adminUrl}/metrics`)).text();
-  await until(() => metrics().catch(() => false), proxy.log);
+  await until(
+    () =>
+      fetch(`${adminUrl}/healthz`).then(
+        (response) => response.text().then(() => true),
+        () => false,
+      ),
+    proxy.log,
+  );
   /** The sum of a metric over all its labels. */
   const metric = async (name: string) => {
     const samples = [...(await metrics()).matchAll(new RegExp(`^${name}(?:\\{.*\\})? (\\S+)$`, "gm"))];
