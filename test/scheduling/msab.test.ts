@@ -76,6 +76,8 @@ test("packets are drawn by the split, but only among paths with room", () => {
   expect(shareOfFirst()).toBeCloseTo(0.2, 1);
   paths[1].hasWindow = false;
   expect(shareOfFirst()).toBe(1);
+  [paths[0].hasWindow, paths[1].hasWindow] = [false, true];
+  expect(shareOfFirst()).toBe(0);
 });
 
 test("epochs stop doubling, so that an old tunnel still forgets", () => {

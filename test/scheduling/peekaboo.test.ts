@@ -259,6 +259,8 @@ describe("the scheduler", () => {
     }
     const decisions = onReward.mock.calls.map(([decision]) => decision);
     expect([...decisions[0].features]).toEqual([500, 500, 225, 200, 10, 50]);
+    // The reward is progress: one symbol in 100 ms.
+    expect(decisions[0].reward).toBe(0.01);
     expect(new Set(stages)).toEqual(new Set([0, 1]));
     expect(decisions.map(({ taken }) => taken)).toEqual(stages.map((stage) => [TRANSMIT, HOLD][stage]));
   });
