@@ -15,8 +15,12 @@ const timeouts = { testTimeout: 180_000, hookTimeout: 180_000 };
 const testFiles = readdirSync(join(import.meta.dirname, "test"), { recursive: true, encoding: "utf8" })
   .map((name) => `test/${name.replaceAll("\\", "/")}`)
   .filter((file) => file.endsWith(".test.ts") && !demanding.includes(file.split("/")[1]));
-/** vitest can replace a module only in source that it loads itself, and in a process of the file's own. */
-const mocking = testFiles.filter((file) => readFileSync(join(import.meta.dirname, file), "utf8").includes("vi.mock("));
+/**
+ * These get a process each. vitest can mock a module only in source that it loads itself, and a fake clock would catch
+ * the timers of whatever else the process still runs, as `turns` would its sockets.
+ */
+const MOCKS = /\bvi\.(mock|useFakeTimers)\(|net\/turns\.ts/;
+const mocking = testFiles.filter((file) => MOCKS.test(readFileSync(join(import.meta.dirname, file), "utf8")));
 
 export default defineConfig({
   test: {
@@ -39,7 +43,7 @@ export default defineConfig({
           ...timeouts,
         },
       },
-      { test: { name: "mocking", include: mocking, ...timeouts } },
+      { test: { name: "mocking", include: mocking, globalSetup: "test/support/runner/build.ts", ...timeouts } },
       ...demanding.map((name) => ({
         test: {
           name,

@@ -4,7 +4,14 @@ import { randomInt } from "node:crypto";
 import { formatDuration, parseDuration } from "../../dist/shared/support/units.js";
 
 const SCALE = 10;
-const VITEST = ["node_modules/vitest/vitest.mjs", "run", "--project=core", "--maxWorkers=1", "--testTimeout=0"];
+const VITEST = [
+  "node_modules/vitest/vitest.mjs",
+  "run",
+  "--project=core",
+  "--project=mocking",
+  "--maxWorkers=1",
+  "--testTimeout=0",
+];
 
 function durationMs(text = "5min") {
   try {

@@ -1,8 +1,11 @@
 /** Whole tests, over emulated links of known rate, in virtual time. */
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { serviceTarget } from "../../shared/wire/services.ts";
 import { encodeOrder } from "../../shared/wire/speed.ts";
 import { passMs, passTime, startBond } from "./support.ts";
+
+// The kernel's timer, and its stamps on packets, would keep real time.
+vi.mock("../../shared/net/libc.ts", async (original) => ({ ...(await original()), libc: undefined }));
 
 /** What headers leave of a full packet. */
 const PAYLOAD_SHARE = 0.95;

@@ -1,12 +1,15 @@
 /** The server's side, with clients that keep the rules and clients that do not. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { fill } from "../../shared/transport/filler.ts";
 import { serviceTarget } from "../../shared/wire/services.ts";
 import { decodeReceipt, encodeOrder, MAX_ORDER_BYTES, MAX_ORDER_MS } from "../../shared/wire/speed.ts";
 import { openStream, startServer } from "../remote-proxy/support.ts";
 import { until } from "../support/processes.ts";
 import { passMs, passTime, startBond } from "./support.ts";
+
+// The kernel's timer, and its stamps on packets, would keep real time.
+vi.mock("../../shared/net/libc.ts", async (original) => ({ ...(await original()), libc: undefined }));
 
 const TARGET = serviceTarget("speed");
 const order = (task, bytes, after = "") => Buffer.concat([encodeOrder({ task, bytes }), Buffer.from(after)]);
