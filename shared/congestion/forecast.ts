@@ -208,7 +208,7 @@ class Forecast implements CongestionController {
   private onOverflow(round: Round, now: number): void {
     this.reach = 0;
     if (this.loss.depthMs < DEEP.ms) this.delay.onShallowOverflow();
-    this.rate.lower(round.deliveredBytesPerMs / (1 - this.loss.chanceRate));
+    if (!round.hadAbsence) this.rate.lower(round.deliveredBytesPerMs / (1 - this.loss.chanceRate));
     if (this.loss.depthMs >= DEEP.ms && now - this.triedOverflowAt < DEEP.trialGapMs) return;
     this.triedOverflowAt = now;
     this.beginDip("loss", now);

@@ -26,10 +26,12 @@ export class Round {
   deliveredBytesPerMs = 0;
   heldBack = false;
   dipped = false;
+  /** The sender had to wait for the processor, so the link may carry more than it delivered. */
+  hadAbsence = false;
 
   constructor(readonly startedAt: number) {}
 
-  add({ oneWayMs, rateBytesPerMs, heldBack }: AckSample, loss: Tally, dipped: boolean): void {
+  add({ oneWayMs, rateBytesPerMs, heldBack, spansAbsence }: AckSample, loss: Tally, dipped: boolean): void {
     this.delay.add(oneWayMs);
     this.loss.add(loss);
     this.lowestDelayMs = Math.min(this.lowestDelayMs, oneWayMs);
@@ -37,5 +39,6 @@ export class Round {
     this.deliveredBytesPerMs = rateBytesPerMs;
     this.heldBack ||= heldBack;
     this.dipped ||= dipped;
+    this.hadAbsence ||= spansAbsence;
   }
 }
