@@ -111,7 +111,6 @@ describe("the trial of TCP against UDP", () => {
     udpAfter = udp,
     loss = 0,
     startLoss = loss,
-    overflowAt = 0,
     queueMs = 0,
     full = 1,
     streams = 1,
@@ -127,7 +126,7 @@ describe("the trial of TCP against UDP", () => {
       totals.bytes += packets * 1468;
       totals.largePackets += packets;
       totals.fullPackets += packets * full;
-      totals.lostPackets += packets * (at === overflowAt ? 0.3 : at <= 1500 ? startLoss : loss);
+      totals.lostPackets += packets * (at <= 1500 ? startLoss : loss);
       tcpBytes = wasOn && tcp !== undefined ? (tcpBytes ?? 0) + tcp * 62_500 : undefined;
       if (trial.onReading({ at, queueMs, ...totals, streamBytes: totals.bytes * streams, tcpBytes }, limit * 125))
         seen.wonAt = at;
@@ -136,10 +135,6 @@ describe("the trial of TCP against UDP", () => {
     }
     return seen;
   }
-
-  test("one overflow in a transfer's first seconds starts no trial", () => {
-    expect(run({ udp: 20, tcp: 20, overflowAt: 4000 }).trials).toBe(0);
-  });
 
   test.each([
     ["a policer of 1 Mbit/s", { udp: 1, tcp: 19, loss: 0.1 }],

@@ -54,8 +54,6 @@ interface Watch {
   last: Reading;
   /** Readings that showed a queue, less those that did not. */
   queueVotes: number;
-  /** The most packets lost between two readings since halfway. */
-  worstLost: number;
 }
 
 interface Trial {
@@ -94,19 +92,17 @@ export class SpeedTrial {
   }
 
   private watch(reading: Reading, limitBytesPerMs: number): boolean {
-    const fresh = { from: reading, last: reading, queueVotes: 0, worstLost: 0 };
+    const fresh = { from: reading, last: reading, queueVotes: 0 };
     if (!this.watched || reading.at - this.watched.last.at > PAUSE_MS) this.watched = fresh;
     const { from, last, halfway = from } = this.watched;
     if (reading.largePackets === last.largePackets) return false;
     this.watched.last = reading;
     if (reading.at - from.at <= WATCH_MS / 2) this.watched.halfway = reading;
-    else this.watched.worstLost = Math.max(this.watched.worstLost, reading.lostPackets - last.lostPackets);
     this.watched.queueVotes += reading.queueMs > QUEUED.ms ? 1 : -1;
     const gained = (total: Exclude<keyof Reading, "tcpBytes">) => reading[total] - from[total];
     const udpBytesPerMs = gained("bytes") / gained("at");
     const seemsFull = this.watched.queueVotes > 0 && udpBytesPerMs >= SUSPECT_BYTES_PER_MS && !this.lead;
     if (gained("at") < (seemsFull ? QUEUED.watchMs : WATCH_MS)) return false;
-    const { worstLost } = this.watched;
     this.watched = fresh;
     const packets = gained("largePackets");
     const loss = gained("lostPackets") / packets;
@@ -115,9 +111,8 @@ export class SpeedTrial {
       gained("streamBytes") >= MIN_STREAM_SHARE * gained("bytes");
     if (this.lead) return hasBacklog && this.settle(this.lead.tcpBytesPerMs, udpBytesPerMs, reading.at);
     const couldGain = udpBytesPerMs < Math.min(MAX_BYTES_PER_MS, limitBytesPerMs / (MUCH_BETTER + 1));
-    // A transfer's start overshoots and loses packets on any link, and so does a lone overflow. A policer goes on dropping.
-    const lateLost = reading.lostPackets - halfway.lostPackets - worstLost;
-    const lateLoss = lateLost / (reading.largePackets - halfway.largePackets);
+    // A transfer's start overshoots and loses packets on any link. A policer goes on dropping.
+    const lateLoss = (reading.lostPackets - halfway.lostPackets) / (reading.largePackets - halfway.largePackets);
     if (hasBacklog && couldGain && (lateLoss >= SUSPECT_LOSS || udpBytesPerMs < SUSPECT_BYTES_PER_MS)) {
       this.trial = { udpBytesPerMs, stage: "connecting", from: reading };
     }
