@@ -52,7 +52,8 @@ export async function until<T>(condition: () => T | Promise<T>, what: string | (
  */
 export async function freePort(): Promise<number> {
   for (;;) {
-    const port = 8 * randomInt(1250, 4000);
+    // Above 10080, which `fetch` refuses to dial.
+    const port = 8 * randomInt(1261, 4000);
     const tcp = createServer().listen(port, "127.0.0.1");
     const udp = createSocket("udp4").bind(port, "127.0.0.1");
     const claim = createServer()
