@@ -1,4 +1,4 @@
-import { setFlagsFromString } from "node:v8";
+import { getHeapSpaceStatistics, setFlagsFromString } from "node:v8";
 import { libc } from "./libc.ts";
 
 const M_TRIM_THRESHOLD = -1;
@@ -7,6 +7,8 @@ const TRIM_THRESHOLD_BYTES = 128 << 10;
 const TRIM_GAP_MS = 4000;
 /** From about 300 Mbit/s, the records of packets in flight outlive a small young generation, and copying them slows us. */
 const FAST = { packetsPerMs: 25, overMs: 250 };
+/** Half of the size that V8 would reach, with most of its gain. */
+const MOST_YOUNG_BYTES = 16 << 20;
 
 let isTended = false;
 let mayGrow = true;
@@ -27,14 +29,22 @@ export function countSentPacket(): void {
 
 /** Call as often as you like while awake. */
 export function tendHeap(now: number): void {
-  if (!isTended || now < countedSince + FAST.overMs) return;
-  letYoungGenerationGrow(sentPackets > FAST.packetsPerMs * (now - countedSince));
+  if (!isTended) return;
+  // It doubles at a collection, so while it may, it is watched at every turn.
+  if (mayGrow) letYoungGenerationGrow(hasRoomToGrow());
+  if (now < countedSince + FAST.overMs) return;
+  letYoungGenerationGrow(sentPackets > FAST.packetsPerMs * (now - countedSince) && hasRoomToGrow());
   countedSince = now;
   sentPackets = 0;
   if (now < trimmedAt + TRIM_GAP_MS) return;
   trimmedAt = now;
   // glibc keeps what V8's compiler threads have freed, some 5 MB, until it is asked.
   libc?.glibc?.trim(0);
+}
+
+function hasRoomToGrow(): boolean {
+  const young = getHeapSpaceStatistics().find((space) => space.space_name === "new_space");
+  return young !== undefined && young.space_size < MOST_YOUNG_BYTES;
 }
 
 /**
