@@ -15,11 +15,21 @@ const MAY_IMPORT = {
   gf256: [],
 };
 /** The folders of shared/. Each may import only those before it. */
-const SHARED_ORDER = ["wire", "support", "crypto", "coding", "congestion", "scheduling", "transport", "net", "metrics"];
+const SHARED_ORDER = [
+  "wire",
+  "support",
+  "crypto",
+  "coding",
+  "congestion",
+  "scheduling",
+  "transport",
+  "falcon-host",
+  "net",
+  "metrics",
+];
 /** These may import anything but a circle. */
 const OUTSIDERS = ["bench", "bin", "scripts", "test"];
-/** All but FALCON's host/, which has its files and its thread, and which the core therefore may not import. */
-const CORE = /^(shared\/(wire|coding|transport|congestion|scheduling(?!\/falcon\/host\/))|gf256)\//;
+const CORE = /^(shared\/(wire|coding|transport|congestion|scheduling)|gf256)\//;
 /** The core may use it although it loads an addon, and draws secrets from the system. */
 const CRYPTO = /^shared\/crypto\//;
 const PURE_MODULES = ["node:util", "node:buffer"];

@@ -31,7 +31,7 @@ async function run(flags: OptionValues, command: Command): Promise<void> {
   const log = daemonLogger(config);
   await runDaemon(log, async () => {
     const { startLocalProxy } = await import("../../local-proxy/local-proxy.ts");
-    const { startSchedulerResources } = await import("../../shared/scheduling/falcon/host/resources.ts");
+    const { startSchedulerResources } = await import("../../shared/falcon-host/resources.ts");
     const { socks, openProxy, fastOpen, admin, stateDir } = config;
     const resources = startSchedulerResources({ stateDir, log });
     const proxy = await startLocalProxy({

@@ -16,7 +16,7 @@ async function run(flags: OptionValues): Promise<void> {
   const log = daemonLogger(config);
   await runDaemon(log, async () => {
     const { startRemoteProxy } = await import("../../remote-proxy/remote-proxy.ts");
-    const { startSchedulerResources } = await import("../../shared/scheduling/falcon/host/resources.ts");
+    const { startSchedulerResources } = await import("../../shared/falcon-host/resources.ts");
     const { listen, allowPrivate, allow, deny, workers, advertise, stateDir, logDestinations } = config;
     const resources = workers === 1 ? startSchedulerResources({ stateDir, log }) : undefined;
     // After su or setpriv, HOME can still be another user's, and a key alone is enough to serve.

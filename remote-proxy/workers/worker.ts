@@ -1,7 +1,7 @@
 /** The entry point of a worker process: a tunnel table on a port of its own, told of its tunnels by the primary. */
 import cluster from "node:cluster";
+import { startSchedulerResources } from "../../shared/falcon-host/resources.ts";
 import { keepHeapSmall } from "../../shared/net/heap.ts";
-import { startSchedulerResources } from "../../shared/scheduling/falcon/host/resources.ts";
 import { describeError } from "../../shared/support/errors.ts";
 import { createLogger } from "../../shared/support/log.ts";
 import { Listener } from "../listen/listener.ts";

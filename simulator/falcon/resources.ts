@@ -1,4 +1,4 @@
-import { withShippedModels } from "../../shared/scheduling/falcon/host/model-file.ts";
+import { withShippedModels } from "../../shared/falcon-host/model-file.ts";
 import type { MetaModels } from "../../shared/scheduling/falcon/meta-models.ts";
 import { virtualTrainer } from "../../shared/scheduling/falcon/trainer.ts";
 import type { SchedulerResources } from "../../shared/scheduling/scheduler.ts";

@@ -1,10 +1,10 @@
 /** A training's place in the state folder: what it starts from, its checkpoint, and its result. */
 import { existsSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { experienceFile } from "../../shared/falcon-host/experience-file.ts";
+import { MODELS_FORMAT, ownModelsFile, withShippedModels } from "../../shared/falcon-host/model-file.ts";
+import { type Format, Stored, type Warner } from "../../shared/falcon-host/stored.ts";
 import type { Episode } from "../../shared/scheduling/falcon/episode.ts";
-import { experienceFile } from "../../shared/scheduling/falcon/host/experience-file.ts";
-import { MODELS_FORMAT, ownModelsFile, withShippedModels } from "../../shared/scheduling/falcon/host/model-file.ts";
-import { type Format, Stored, type Warner } from "../../shared/scheduling/falcon/host/stored.ts";
 import type { MetaModels } from "../../shared/scheduling/falcon/meta-models.ts";
 import { UsageError, UserError } from "../../shared/support/errors.ts";
 import type { Plan, Progress } from "./training.ts";

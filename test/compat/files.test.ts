@@ -2,8 +2,8 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
-import { experienceFile } from "../../shared/scheduling/falcon/host/experience-file.ts";
-import { ownModelsFile } from "../../shared/scheduling/falcon/host/model-file.ts";
+import { experienceFile } from "../../shared/falcon-host/experience-file.ts";
+import { ownModelsFile } from "../../shared/falcon-host/model-file.ts";
 import { TrainingFiles } from "../../simulator/falcon/training-files.ts";
 import { freePort, plaitOutput, startLocal, startPlait, startRemote, tempDir, until } from "../support/processes.ts";
 import { expectEchoThrough } from "../support/traffic.ts";

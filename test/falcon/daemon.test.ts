@@ -2,16 +2,12 @@
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import {
-  experienceFile,
-  MAX_EXPERIENCE_BYTES,
-  trimExperience,
-} from "../../shared/scheduling/falcon/host/experience-file.ts";
-import { encodeFloats } from "../../shared/scheduling/falcon/host/floats.ts";
-import { ownModelsFile, withShippedModels } from "../../shared/scheduling/falcon/host/model-file.ts";
-import { OfflineModule } from "../../shared/scheduling/falcon/host/offline-module.ts";
-import { SHIPPED_MODELS_PATH } from "../../shared/scheduling/falcon/host/package-files.ts";
-import { MAX_WAITING_JOBS, startSchedulerResources } from "../../shared/scheduling/falcon/host/resources.ts";
+import { experienceFile, MAX_EXPERIENCE_BYTES, trimExperience } from "../../shared/falcon-host/experience-file.ts";
+import { encodeFloats } from "../../shared/falcon-host/floats.ts";
+import { ownModelsFile, withShippedModels } from "../../shared/falcon-host/model-file.ts";
+import { OfflineModule } from "../../shared/falcon-host/offline-module.ts";
+import { SHIPPED_MODELS_PATH } from "../../shared/falcon-host/package-files.ts";
+import { MAX_WAITING_JOBS, startSchedulerResources } from "../../shared/falcon-host/resources.ts";
 import { randomWeights, WEIGHT_COUNT } from "../../shared/scheduling/falcon/network.ts";
 import { runJob } from "../../shared/scheduling/falcon/trainer.ts";
 import { seededRandom } from "../../shared/support/random.ts";
@@ -106,7 +102,7 @@ describe("model files", () => {
     expect(SHIPPED.size).toBeGreaterThan(100);
     expect(statSync(SHIPPED_MODELS_PATH).size).toBeLessThan(3_000_000);
     expect(JSON.parse(readFileSync("package.json", "utf8")).files).toContain("models");
-    const built = await import("../../dist/shared/scheduling/falcon/host/package-files.js");
+    const built = await import("../../dist/shared/falcon-host/package-files.js");
     expect(built.SHIPPED_MODELS_PATH).toBe(SHIPPED_MODELS_PATH);
   });
 

@@ -1,7 +1,7 @@
 /** FALCON in the built proxies, over loopback. Needs `npm run build`. */
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { experienceFile } from "../../shared/scheduling/falcon/host/experience-file.ts";
+import { experienceFile } from "../../shared/falcon-host/experience-file.ts";
 import { patternStream, sha256, socksConnect, startTcpOrigin } from "../support/origins.ts";
 import { startPair, until } from "../support/processes.ts";
 import { warnings } from "./support.ts";

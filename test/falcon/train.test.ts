@@ -2,8 +2,8 @@
 import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { experienceFile } from "../../shared/scheduling/falcon/host/experience-file.ts";
-import { ownModelsFile, withShippedModels } from "../../shared/scheduling/falcon/host/model-file.ts";
+import { experienceFile } from "../../shared/falcon-host/experience-file.ts";
+import { ownModelsFile, withShippedModels } from "../../shared/falcon-host/model-file.ts";
 import { seededRandom } from "../../shared/support/random.ts";
 import { DEFAULT_SETTINGS } from "../../shared/wire/settings.ts";
 import { FALCON_SCENARIOS } from "../../simulator/falcon/scenarios.ts";

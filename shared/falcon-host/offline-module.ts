@@ -3,9 +3,9 @@
  * It reads each file afresh before it writes, as `plait train` and other daemons share the state folder.
  */
 
-import type { Random } from "../../../support/random.ts";
-import { type Episode, isWellFormed } from "../episode.ts";
-import { type MetaModels, metaLearn } from "../meta-models.ts";
+import { type Episode, isWellFormed } from "../scheduling/falcon/episode.ts";
+import { type MetaModels, metaLearn } from "../scheduling/falcon/meta-models.ts";
+import type { Random } from "../support/random.ts";
 import { experienceFile, trimExperience } from "./experience-file.ts";
 import { ownModelsFile, withShippedModels } from "./model-file.ts";
 import type { Warner } from "./stored.ts";

@@ -1,10 +1,10 @@
 /** What a daemon lends its schedulers. Nothing is read or started until a tunnel uses FALCON. */
 import { Worker } from "node:worker_threads";
-import { describeError } from "../../../support/errors.ts";
-import type { SchedulerResources } from "../../scheduler.ts";
-import type { MetaModels } from "../meta-models.ts";
-import type { Weights } from "../network.ts";
-import type { Trainer, Tuning, TuningJob } from "../trainer.ts";
+import type { MetaModels } from "../scheduling/falcon/meta-models.ts";
+import type { Weights } from "../scheduling/falcon/network.ts";
+import type { Trainer, Tuning, TuningJob } from "../scheduling/falcon/trainer.ts";
+import type { SchedulerResources } from "../scheduling/scheduler.ts";
+import { describeError } from "../support/errors.ts";
 import { ownModelsFile, withShippedModels } from "./model-file.ts";
 import { WORKER_URL } from "./package-files.ts";
 import type { Warner } from "./stored.ts";

@@ -1,8 +1,8 @@
 /** The episodes that a daemon has recorded, for its own refresh and for `plait train`. */
 import { join } from "node:path";
-import { isRecord } from "../../../support/state-file.ts";
-import { type Conditions, isConditions } from "../condition-ranges.ts";
-import { type Episode, isWellFormed } from "../episode.ts";
+import { type Conditions, isConditions } from "../scheduling/falcon/condition-ranges.ts";
+import { type Episode, isWellFormed } from "../scheduling/falcon/episode.ts";
+import { isRecord } from "../support/state-file.ts";
 import { decodeFloats, encodeFloats } from "./floats.ts";
 import { type Format, Stored, type Warner } from "./stored.ts";
 

@@ -1,11 +1,11 @@
 /** Meta-models on disk: those that the package ships, and those that the user's own training lays over them. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { describeError } from "../../../support/errors.ts";
-import { isRecord } from "../../../support/state-file.ts";
-import { isConditions } from "../condition-ranges.ts";
-import type { MetaModels } from "../meta-models.ts";
-import { WEIGHT_COUNT, type Weights } from "../network.ts";
+import { isConditions } from "../scheduling/falcon/condition-ranges.ts";
+import type { MetaModels } from "../scheduling/falcon/meta-models.ts";
+import { WEIGHT_COUNT, type Weights } from "../scheduling/falcon/network.ts";
+import { describeError } from "../support/errors.ts";
+import { isRecord } from "../support/state-file.ts";
 import { decodeFloats, encodeFloats } from "./floats.ts";
 import { SHIPPED_MODELS_PATH } from "./package-files.ts";
 import { type Format, Stored, type Warner } from "./stored.ts";

@@ -1,8 +1,8 @@
 /** The trainer's thread: fine-tunes for every tunnel of the process, and now and then refreshes the meta-models. */
 import { parentPort, workerData } from "node:worker_threads";
-import type { MetaModels } from "../meta-models.ts";
-import type { Weights } from "../network.ts";
-import { runJob, type TuningJob } from "../trainer.ts";
+import type { MetaModels } from "../scheduling/falcon/meta-models.ts";
+import type { Weights } from "../scheduling/falcon/network.ts";
+import { runJob, type TuningJob } from "../scheduling/falcon/trainer.ts";
 import { OfflineModule } from "./offline-module.ts";
 
 export interface WorkerOptions {

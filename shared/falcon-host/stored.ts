@@ -1,4 +1,4 @@
-import { StateFile } from "../../../support/state-file.ts";
+import { StateFile } from "../support/state-file.ts";
 
 /** Of all FALCON's files. It rises with any change to the network's shape, the features or the reward. */
 const FORMAT_VERSION = 1;
