@@ -51,9 +51,4 @@ export class KernelAlarm {
     this.calls.setTimer(this.fd, 0, this.setting.bytes, null);
     this.watch.turn(isSet);
   }
-
-  close(): void {
-    this.watch.close();
-    this.calls.close(this.fd);
-  }
 }

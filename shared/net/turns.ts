@@ -2,7 +2,7 @@
  * Decides when the process wakes. Waking costs more than handling a packet, so all that one wake-up can do is done in one
  * turn: read the sockets, poll the tunnels that have news or are due, and set one alarm for the earliest deadline.
  *
- * A lone tunnel that only receives bulk data may also rest: its sockets are then read by the alarm, many packets at a
+ * A lone tunnel that carries only bulk data may also rest: its sockets are then read by the alarm, many packets at a
  * time. Several tunnels never do, so that one user's transfer holds up nobody else's packets.
  */
 import { Alarm, now } from "./clock.ts";

@@ -144,7 +144,7 @@ export class Tunnel {
     return this.streams.count;
   }
 
-  // The local proxy's settingsSync. The remote proxy learns them from announcements.
+  // The local proxy's choices. The remote proxy learns them from announcements.
 
   /** Returns the path's identifier. */
   addPath(route: Route, config: PathConfig, now: number): number {

@@ -8,7 +8,9 @@
  * Departure: the paper drops the tuned policy at each change. Many changes are false alarms, or a return to conditions
  * met before, so we keep what each meta-model was tuned into, and go on from that.
  */
+
 import type { Random } from "../../support/random.ts";
+import { RecentMap } from "../../support/recent-map.ts";
 import {
   type Choice,
   type Learnt,
@@ -39,7 +41,7 @@ export class Falcon implements Scheduler {
   private recorder: EpisodeRecorder | undefined;
   private tuning: { meta: Weights; result: Tuning } | undefined;
   /** By the meta-model that each came from, so a refresh of those starts the tuning afresh. */
-  private readonly kept = new Map<Weights, Weights>();
+  private readonly kept = new RecentMap<Weights, Weights>(MAX_KEPT_POLICIES);
   private changes = 0;
   private fineTunings = 0;
 
@@ -83,7 +85,7 @@ export class Falcon implements Scheduler {
   private currentPolicy(now: number): Weights {
     const tuned = this.tuning?.result(now);
     if (this.tuning && tuned) {
-      this.keep(this.tuning.meta, tuned);
+      this.kept.set(this.tuning.meta, tuned);
       this.policy = tuned;
       this.tuning = undefined;
       this.fineTunings++;
@@ -94,14 +96,6 @@ export class Falcon implements Scheduler {
       this.recorder = new EpisodeRecorder();
     }
     return this.policy;
-  }
-
-  private keep(meta: Weights, tuned: Weights): void {
-    const { kept } = this;
-    kept.delete(meta);
-    kept.set(meta, tuned);
-    const [oldest] = kept.keys();
-    if (kept.size > MAX_KEPT_POLICIES) kept.delete(oldest);
   }
 
   private observe(outcome: Outcome, lost: boolean): void {

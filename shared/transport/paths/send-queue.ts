@@ -74,13 +74,10 @@ export class SendQueue {
   }
 
   private dequeOf(lane: Lane): Deque<QueuedPacket> {
-    return lane === "normal"
-      ? this.normal
-      : lane === "thin"
-        ? this.thin
-        : lane === "urgent"
-          ? this.urgent
-          : this.resend;
+    // `this[lane]` would be a lookup by name for each packet.
+    if (lane === "normal") return this.normal;
+    if (lane === "thin") return this.thin;
+    return lane === "urgent" ? this.urgent : this.resend;
   }
 
   private count(lane: Lane, bytes: number): void {
