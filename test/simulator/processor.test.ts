@@ -97,6 +97,20 @@ describe("an end that waits for the processor", () => {
     expect(pair.remote.tunnel.counters.symbolsResent).toBeLessThan(5);
   });
 
+  test("is not sent everything again on another path, which is just as late", () => {
+    const near = [0.5, 0.75].map((delayMs) => ({ rateMbps: 100, delayMs }));
+    const { sim, pair } = tunnelOver(near, { timerMs: 1 });
+    const talker = new Conversation(pair).sender("down").send(5e6);
+    sim.runFor(1500);
+    for (let ms = 0; ms < 2000; ms++) {
+      talker.send(4000);
+      if (ms % 200 === 100) sim.apply({ kind: "starve", role: "local", forMs: 25 });
+      sim.runFor(1);
+    }
+    // Some 750 packets lay unread.
+    expect(pair.remote.tunnel.counters.symbolsResent).toBeLessThan(750 / 3);
+  });
+
   test("does not make up a long wait in one burst", () => {
     const { sim, pair } = running();
     const sentAt = [];

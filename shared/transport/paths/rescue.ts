@@ -63,9 +63,11 @@ export class Rescue {
   private takeLate(path: Path, eligible: readonly Path[], now: number): void {
     const { packets } = path.flight;
     if (now < (packets.first?.expectedAt ?? Infinity)) return;
-    const otherRttMs = Math.min(...eligible.map((other) => (other === path ? Infinity : other.rttMs)));
+    // When the peer waits for the processor, every path is late, and none is a way out.
+    const answerMs = (other: Path) => (other === path ? Infinity : Math.max(other.rttMs, now - other.oldestSentAt));
+    const graceMs = Math.min(...eligible.map(answerMs)) + path.minRttMs * LATE_ROUND_TRIPS + path.rtt.holdMs;
     for (const packet of packets) {
-      if (now < packet.expectedAt + otherRttMs + path.minRttMs * LATE_ROUND_TRIPS) return;
+      if (now < packet.expectedAt + graceMs) return;
       if (!this.isAwaited(path, packet, now)) this.writeOff(packet, now);
     }
   }
