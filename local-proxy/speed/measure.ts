@@ -59,10 +59,12 @@ export class Transfer {
   async measure(): Promise<Throughput> {
     const { tunnel, meter } = this;
     const startedAt = now();
-    const isSpent = () => tunnel.usedBytes >= STOP_SHARE * this.allowanceBytes;
+    const stopBytes = STOP_SHARE * this.allowanceBytes;
+    const isSpent = () => tunnel.usedBytes >= stopBytes;
     const isSilent = () => now() - tunnel.heardAt >= PATIENCE_MS;
     const isStalled = () => now() - (meter.latest?.heardAt ?? startedAt) >= STALL_MS;
 
+    tunnel.stopSendingAt(stopBytes);
     const stream = this.direction === "down" ? this.download() : this.upload();
     await tunnel.until(() => meter.progress(now()) === 1 || isSpent() || isSilent() || isStalled());
     if (isSilent() || isStalled()) throw new Obstacle(isSilent() ? "stopped answering" : "stalled");

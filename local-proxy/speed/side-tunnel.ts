@@ -93,6 +93,11 @@ export class SideTunnel {
     await this.awaitLinks(lives, "stopped answering");
   }
 
+  /** One poll can send hundreds of packets, so only the tunnel itself can stop in time. */
+  stopSendingAt(usedBytes: number): void {
+    this.live?.tunnel.ration(usedBytes - this.usedBytes);
+  }
+
   /** Call `connect` first. */
   order(order: Order, listener: StreamListener): StreamHandle {
     if (!this.live) throw this.obstacle;

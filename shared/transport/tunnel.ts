@@ -56,6 +56,7 @@ export class Tunnel {
   private readonly repairs: RepairPlanner;
   private readonly dispatcher: Dispatcher;
   private readonly failover: Failover;
+  private readonly pathContext: PathContext;
   private readonly paths: PathTable;
   private readonly symbols: SymbolReceiver;
   private readonly sender: PacketSender;
@@ -93,17 +94,18 @@ export class Tunnel {
     this.repairs = new RepairPlanner(this.ledger);
     this.dispatcher = new Dispatcher(makeScheduler(options), this.ledger, this.streams.outbox, this.repairs);
     this.failover = new Failover(new Rescue(this.ledger), (pathId, state) => events.onPathState?.(pathId, state));
-    const context: PathContext = {
+    this.pathContext = {
       demand,
       peerClock: new PeerClock(),
       createController: makeControllers(options),
+      rationBytes: Infinity,
       onAcked: (path, packet, at) => this.dispatcher.onAcked(path, packet, at),
       onLost: (path, packet, at) => {
         this.agenda.stir();
         this.dispatcher.onLost(path, packet, at);
       },
     };
-    this.paths = new PathTable(context, random, (path, at) => this.failover.evacuate(path, at));
+    this.paths = new PathTable(this.pathContext, random, (path, at) => this.failover.evacuate(path, at));
     const handler = this.frameHandler();
     this.symbols = new SymbolReceiver(limits.firstNumber, counters, (bytes) => readSymbol(bytes, handler));
 
@@ -186,6 +188,12 @@ export class Tunnel {
   /** Asks every path for an answer now. */
   probe(): void {
     for (const path of this.paths.all) path.liveness.requestProbe();
+    this.wake();
+  }
+
+  /** Sends no more data, new or again, once this many more IP bytes have left. */
+  ration(bytes: number): void {
+    this.pathContext.rationBytes = bytes;
     this.wake();
   }
 

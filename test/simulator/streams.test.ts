@@ -19,6 +19,20 @@ describe.each(["auto", "off", 2, 8])("with fec %s", (fec) => {
   });
 });
 
+test("a ration stops new data and resends alike, and the tunnel still receives", () => {
+  const { sim, pair, snapshot, transfer } = tunnelOver([ROUGH, LTE]);
+  const download = transfer(1e6, "down");
+  transfer(1e6, "up");
+  sim.runFor(300);
+  const sentBytes = () => snapshot().paths.reduce((sum, { counters }) => sum + counters.sentBytes, 0);
+  const before = sentBytes();
+  pair.local.tunnel.ration(100_000);
+  sim.runUntil(() => download.ended);
+  expect(sentBytes() - before).toBeGreaterThan(100_000);
+  // Acknowledgements go on.
+  expect(sentBytes() - before).toBeLessThan(130_000);
+});
+
 describe.each(DIRECTIONS)("going %s", (direction) => {
   const back = direction === "up" ? "down" : "up";
 

@@ -27,6 +27,8 @@ export interface PathContext {
   readonly demand: Demand;
   readonly peerClock: PeerClock;
   createController: CongestionFactory;
+  /** What may still be sent over all of them, in IP bytes. Past it, only acknowledgements and probes go. */
+  rationBytes: number;
   onAcked(path: Path, packet: SentPacket, now: number): void;
   onLost(path: Path, packet: SentPacket, now: number): void;
 }
@@ -169,7 +171,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
 
   /** A packet may go while this is positive. */
   allowanceBytes(lane: Lane): number {
-    if (this.route.blocked) return 0;
+    if (this.route.blocked || this.context.rationBytes <= 0) return 0;
     const congestionBytes = Math.min(this.windowBytes - this.inflightBytes, this.pacer.tokenBytes);
     const loanBytes = this.loanBytes(lane);
     const ownBytes = lane === "thin" ? this.thinLane.allowanceBytes : -Infinity;
@@ -204,6 +206,7 @@ export class Path implements PathView, CongestionPath, FlightListener {
   count(bytes: number): void {
     this.counters.sentBytes += bytes;
     this.counters.sentPackets++;
+    this.context.rationBytes -= bytes;
   }
 
   track(packet: SentPacket, now: number): void {
