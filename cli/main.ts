@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { reportFailure } from "./failure.ts";
 import { packageVersion } from "./installation.ts";
+import { loadLightly } from "./loading.ts";
 import { suggestOnMistakes } from "./suggestions.ts";
 
 /** In the order of `plait --help`. Only the one that is named is loaded, so that it starts quickly. */
@@ -30,7 +31,7 @@ export async function main(argv: string[]): Promise<void> {
     .version(packageVersion())
     .configureOutput({ outputError: () => {} });
   const loaders = Object.hasOwn(COMMANDS, argv[2]) ? [COMMANDS[argv[2]]] : Object.values(COMMANDS);
-  for (const { register } of await Promise.all(loaders.map((load) => load()))) register(program);
+  for (const { register } of await loadLightly(() => Promise.all(loaders.map((load) => load())))) register(program);
   suggestOnMistakes(program);
   // A reader that has gone, such as `head` or a closed terminal, is no failure of ours.
   process.stdout.on("error", () => process.exit());

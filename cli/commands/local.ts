@@ -2,6 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import type { Command, OptionValues } from "commander";
 import { UsageError } from "../../shared/support/errors.ts";
 import type { Logger } from "../../shared/support/log.ts";
+import { loadLightly } from "../loading.ts";
 import { deviceOf } from "../options/device.ts";
 import {
   credentialsOf,
@@ -27,10 +28,10 @@ async function run(flags: OptionValues, command: Command): Promise<void> {
   const device = deviceOf(config);
   const server = requireServer(config);
   const credentials = credentialsOf(config);
-  const { daemonLogger, runDaemon, warnIfExposed, warnOfRestart } = await import("../daemon.ts");
+  const { daemonLogger, runDaemon, warnIfExposed, warnOfRestart } = await loadLightly(() => import("../daemon.ts"));
   const log = daemonLogger(config);
   await runDaemon(log, async () => {
-    const { startLocalProxy } = await import("../../local-proxy/local-proxy.ts");
+    const { startLocalProxy } = await loadLightly(() => import("../../local-proxy/local-proxy.ts"));
     const { startSchedulerResources } = await import("../../shared/falcon-host/resources.ts");
     const { socks, openProxy, fastOpen, admin, stateDir } = config;
     const resources = startSchedulerResources({ stateDir, log });

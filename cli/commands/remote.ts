@@ -1,6 +1,7 @@
 import { statSync } from "node:fs";
 import type { Command, OptionValues } from "commander";
 import { errorCode } from "../../shared/support/errors.ts";
+import { loadLightly } from "../loading.ts";
 import { faultOfPublicHost } from "../options/public-host.ts";
 import { loadRemoteConfig, REMOTE_OPTIONS } from "../options/remote.ts";
 import { addFlags } from "../options/sources.ts";
@@ -12,10 +13,10 @@ export function register(program: Command): void {
 async function run(flags: OptionValues): Promise<void> {
   const config = loadRemoteConfig(flags);
   const key = config.keyFile?.read();
-  const { daemonLogger, runDaemon, warnIfExposed, warnOfRestart } = await import("../daemon.ts");
+  const { daemonLogger, runDaemon, warnIfExposed, warnOfRestart } = await loadLightly(() => import("../daemon.ts"));
   const log = daemonLogger(config);
   await runDaemon(log, async () => {
-    const { startRemoteProxy } = await import("../../remote-proxy/remote-proxy.ts");
+    const { startRemoteProxy } = await loadLightly(() => import("../../remote-proxy/remote-proxy.ts"));
     const { startSchedulerResources } = await import("../../shared/falcon-host/resources.ts");
     const { listen, allowPrivate, allow, deny, workers, advertise, stateDir, logDestinations } = config;
     const resources = workers === 1 ? startSchedulerResources({ stateDir, log }) : undefined;
