@@ -2,6 +2,7 @@ import type { Route, Transmit } from "../shared/transport/route.ts";
 import { Tunnel, type TunnelOptions } from "../shared/transport/tunnel.ts";
 import { roundUp, type VirtualClock } from "./clock.ts";
 import { SimulationFailure } from "./failure.ts";
+import { Flight, type Receive } from "./link/flight.ts";
 import type { Lane } from "./link/lane.ts";
 
 /** No honest tunnel is polled this often in so short a time: it would be moving 6 Gbit/s. */
@@ -43,7 +44,7 @@ export class End {
   tap: ((packet: Uint8Array, route: SimulatedRoute) => void) | undefined;
   private sleeps = 0;
   /** Packets that wait in the sockets, while it rests or waits for the processor. */
-  private readonly unread: { packet: Uint8Array; route: Route; arrivedAt: number }[] = [];
+  private readonly unread = new Flight<Route>();
   private isResting = false;
   private pausedUntil = -Infinity;
   /** The tunnel's own deadline, and its last reading of the clock, in this end's time. */
@@ -73,14 +74,12 @@ export class End {
     if (this.sleeps > 0) return false;
     if (!this.isResting) this.wake();
     if (!this.isResting && this.clock.now >= this.pausedUntil) return this.tunnel.receive(packet, route, this.now);
-    this.unread.push({ packet: packet.slice(), route, arrivedAt: this.now });
+    this.unread.add(packet, route, this.now);
     return false;
   }
 
   poll(): void {
-    for (const { packet, route, arrivedAt } of this.unread.splice(0)) {
-      this.tunnel.receive(packet, route, this.now, arrivedAt);
-    }
+    this.unread.deliver(Infinity, this.read);
     // Moving between the two clocks rounds, and a poll a hair before its deadline would do nothing, for ever.
     if (this.deadline - this.originMs <= this.clock.now) this.lastNow = Math.max(this.lastNow, this.deadline);
     if (++this.polls % SPIN_POLLS === 0) this.checkSpin();
@@ -121,6 +120,10 @@ export class End {
     }
     this.spinCheckedAt = this.clock.now;
   }
+
+  private readonly read: Receive<Route> = (packet, route, arrivedAt) => {
+    this.tunnel.receive(packet, route, this.now, arrivedAt);
+  };
 
   private readonly transmit: Transmit = (route, packet) => {
     if (!(route instanceof SimulatedRoute)) throw new SimulationFailure("a packet took no known route", this.clock.now);

@@ -17,8 +17,8 @@ class Parcel<Label> {
   }
 }
 
-/** Takes a packet, which is overwritten after the call, and the label that it was sent with. */
-export type Receive<Label> = (packet: Uint8Array, label: Label) => void;
+/** Takes a packet, which is overwritten after the call, the label that it was sent with, and when it came. */
+export type Receive<Label> = (packet: Uint8Array, label: Label, dueAt: number) => void;
 
 /** Copies of packets in order of arrival. Nearly all go at the end, so a list beats a heap. */
 export class Flight<Label> {
@@ -45,7 +45,7 @@ export class Flight<Label> {
   deliver(now: number, receive: Receive<Label>): void {
     for (let parcel = this.first; parcel && parcel.dueAt <= now; parcel = this.first) {
       this.join(undefined, parcel.later);
-      receive(parcel.packet, parcel.label);
+      receive(parcel.packet, parcel.label, parcel.dueAt);
       this.spare.push(parcel);
     }
   }

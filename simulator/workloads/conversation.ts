@@ -9,6 +9,8 @@ import { MAX_SLICE_BYTES, matchesPattern, patternAt } from "./pattern.ts";
 const BOUND = { host: "192.0.2.1", port: 50_000 };
 /** Keeps the texts of two streams, or of two halves of one, apart. */
 const SALT_STEP = 7919;
+/** Every talker reads into this, since what is read is only checked. */
+const readBuffer = Buffer.allocUnsafe(128 << 10);
 
 /** An application at one end of a stream. It writes the pattern as backpressure allows, and checks all it reads. */
 export class Talker implements StreamListener {
@@ -68,7 +70,7 @@ export class Talker implements StreamListener {
     if (!stream || this.paused || this.ended) return;
     const before = this.receivedBytes;
     const salt = (2 * stream.id + 1 - this.half) * SALT_STEP;
-    for (let bytes = stream.read(); bytes; bytes = stream.read()) {
+    for (let bytes = stream.read(readBuffer); bytes; bytes = stream.read(readBuffer)) {
       if (!matchesPattern(bytes, salt + this.receivedBytes)) this.fail("has wrong bytes");
       this.receivedBytes += bytes.length;
     }
