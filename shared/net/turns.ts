@@ -30,6 +30,8 @@ export interface Player {
 }
 
 class Turns {
+  /** How long the process has waited for the processor so far, as its alarms show. */
+  lateMs = 0;
   private readonly inlets = new Set<Inlet>();
   private players: Player[] = [];
   private alarm: Alarm | KernelAlarm | undefined;
@@ -118,7 +120,9 @@ class Turns {
   };
 
   private readonly onAlarm = (): void => {
-    if (!this.isResting && now() > this.alarmAt + LATE_MS) this.queue();
+    const lateMs = Math.max(now() - this.alarmAt - LATE_MS, 0);
+    this.lateMs += lateMs;
+    if (lateMs > 0 && !this.isResting) this.queue();
     else this.take();
   };
 }

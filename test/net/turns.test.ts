@@ -56,6 +56,16 @@ test("each player has its turn when it is due, and not before", async () => {
   expect(never.offers).toHaveLength(2);
 });
 
+test("the time by which an alarm is late is counted", async () => {
+  const player = join();
+  const before = turns.lateMs;
+  player.dueAt = now() + 5;
+  turns.take();
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 60);
+  await until(() => player.offers.length > 0);
+  expect(turns.lateMs - before).toBeGreaterThan(50);
+});
+
 test("a port tells senders apart within one batch, and passes an empty datagram", async () => {
   const [receiver, a, b] = [await open({ forApps: true }), await open(), await open()];
   const sent = Array.from({ length: 70 }, (_, index) => [index % 3 ? a : b, "x".repeat(index)]);

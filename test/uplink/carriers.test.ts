@@ -111,7 +111,9 @@ describe("the trial of TCP against UDP", () => {
     udpAfter = udp,
     loss = 0,
     startLoss = loss,
+    startMs = 1500,
     queueMs = 0,
+    late = 0,
     full = 1,
     streams = 1,
     limit = Infinity,
@@ -126,10 +128,10 @@ describe("the trial of TCP against UDP", () => {
       totals.bytes += packets * 1468;
       totals.largePackets += packets;
       totals.fullPackets += packets * full;
-      totals.lostPackets += packets * (at <= 1500 ? startLoss : loss);
+      totals.lostPackets += packets * (at <= startMs ? startLoss : loss);
       tcpBytes = wasOn && tcp !== undefined ? (tcpBytes ?? 0) + tcp * 62_500 : undefined;
-      if (trial.onReading({ at, queueMs, ...totals, streamBytes: totals.bytes * streams, tcpBytes }, limit * 125))
-        seen.wonAt = at;
+      const reading = { at, queueMs, lateMs: late * at, ...totals, streamBytes: totals.bytes * streams, tcpBytes };
+      if (trial.onReading(reading, limit * 125)) seen.wonAt = at;
       seen.trials += Number(trial.wantsTcp && !wasOn);
       seen.tcpMs += wasOn ? 500 : 0;
     }
@@ -154,6 +156,12 @@ describe("the trial of TCP against UDP", () => {
 
   test("is not held for the packets that a transfer loses as it starts", () => {
     expect(run({ udp: 10, tcp: 10, startLoss: 0.3 }).trials).toBe(0);
+  });
+
+  test("on a busy machine, is not held for a start that loses for longer, and still finds a policer", () => {
+    const slowStart = { udp: 20, tcp: 20, startLoss: 0.1, startMs: 4000 };
+    expect([0, 0.05].map((late) => run({ ...slowStart, late }).trials)).toEqual([1, 0]);
+    expect(run({ udp: 10, tcp: 40, loss: 0.05, late: 0.05 }).wonAt).toBeLessThan(20_000);
   });
 
   test("in which TCP takes all of the link is settled by how UDP does after it", () => {

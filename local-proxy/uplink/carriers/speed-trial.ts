@@ -10,8 +10,11 @@ const MIN_STREAM_SHARE = 0.25;
 /** A policer drops what is too much, and a shaper delays it. So loss is suspect, and so is a low rate without any. */
 const SUSPECT_LOSS = 0.02;
 const SUSPECT_BYTES_PER_MS = 375;
-/** Loss behind a queue is most likely the radio's, and TCP would only suffer from it. But jitter can feign a queue. */
-const QUEUED = { ms: 6, watchMs: 14_000 };
+/**
+ * Loss behind a queue is most likely the radio's, and on a busy machine our own uneven sending. TCP would only suffer
+ * from either. But jitter can feign a queue, and a busy machine can meet a policer, so such loss is only watched longer.
+ */
+const DOUBTFUL = { queueMs: 6, lateShare: 0.02, watchMs: 14_000 };
 /** Nobody polices to more than 40 Mbit/s. */
 const MAX_BYTES_PER_MS = 5000;
 
@@ -42,6 +45,8 @@ export interface Reading {
   lostPackets: number;
   /** Of the whole tunnel. */
   streamBytes: number;
+  /** Of the whole process: the time spent waiting for the processor. */
+  lateMs: number;
   /** Not a total: how far UDP's round trip is above its lowest. */
   queueMs: number;
   /** Undefined unless a TCP path answers. */
@@ -98,11 +103,12 @@ export class SpeedTrial {
     if (reading.largePackets === last.largePackets) return false;
     this.watched.last = reading;
     if (reading.at - from.at <= WATCH_MS / 2) this.watched.halfway = reading;
-    this.watched.queueVotes += reading.queueMs > QUEUED.ms ? 1 : -1;
+    this.watched.queueVotes += reading.queueMs > DOUBTFUL.queueMs ? 1 : -1;
     const gained = (total: Exclude<keyof Reading, "tcpBytes">) => reading[total] - from[total];
     const udpBytesPerMs = gained("bytes") / gained("at");
-    const seemsFull = this.watched.queueVotes > 0 && udpBytesPerMs >= SUSPECT_BYTES_PER_MS && !this.lead;
-    if (gained("at") < (seemsFull ? QUEUED.watchMs : WATCH_MS)) return false;
+    const hasExcuse = this.watched.queueVotes > 0 || gained("lateMs") > DOUBTFUL.lateShare * gained("at");
+    const isDoubtful = hasExcuse && udpBytesPerMs >= SUSPECT_BYTES_PER_MS && !this.lead;
+    if (gained("at") < (isDoubtful ? DOUBTFUL.watchMs : WATCH_MS)) return false;
     this.watched = fresh;
     const packets = gained("largePackets");
     const loss = gained("lostPackets") / packets;

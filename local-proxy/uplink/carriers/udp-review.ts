@@ -1,3 +1,4 @@
+import { turns } from "../../../shared/net/turns.ts";
 import type { PathCounters, PathSnapshot } from "../../../shared/transport/stats.ts";
 import type { TcpPath } from "../paths/tcp-path.ts";
 import type { TunnelPath } from "../paths/tunnel-path.ts";
@@ -45,11 +46,10 @@ export class UdpReview {
     const rival = tcp?.answers ? tcp.snapshot()?.counters : undefined;
     sent.pathBytes = snapshot.mtuBytes - overheadBytes;
     const { streamBytesSent, streamBytesReceived } = tunnel.counters;
-    const queueMs = snapshot.rttMs - snapshot.minRttMs;
+    const both = { at, queueMs: snapshot.rttMs - snapshot.minRttMs, lateMs: turns.lateMs };
     const up = {
       ...sent,
-      at,
-      queueMs,
+      ...both,
       bytes: this.countDelivered(sent.bytes, snapshot.counters),
       lostPackets: snapshot.counters.lostPackets,
       streamBytes: streamBytesSent,
@@ -57,8 +57,7 @@ export class UdpReview {
     };
     const down = {
       ...arrivals.tally,
-      at,
-      queueMs,
+      ...both,
       lostPackets: arrivals.missingPackets,
       streamBytes: streamBytesReceived,
       tcpBytes: rival?.receivedBytes,
