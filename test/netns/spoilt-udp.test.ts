@@ -108,10 +108,11 @@ describe.concurrent("a network that polices UDP", () => {
     lab.shape("wifi0", 2);
     const { laptop } = await startProxies(lab);
     const { app, target } = await openConversation(lab);
-    const hasTcp = () => lab.laptop.sh("ss -Htn state established dport = :7443") !== "";
+    // Counted, since a whole trial may pass while this process is building another test's lab.
+    count(lab, "carried", "faults", "tcp dport 7443 tcp flags psh");
     await flooding(target, app, async () => {
-      await until(hasTcp);
-      await until(() => !hasTcp());
+      await until(() => countOf(lab, "carried") > 0);
+      await until(() => lab.laptop.sh("ss -Htn state established dport = :7443") === "");
     });
     expect(laptop.log()).not.toContain("holds UDP back");
   });
