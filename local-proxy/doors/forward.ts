@@ -63,7 +63,7 @@ async function forwardUdp(at: Endpoint, target: Endpoint, context: DoorContext):
     return { idle, association };
   };
 
-  const port = await listenUdp(at, (from, payload) => {
+  const port = listenUdp(at, (from, payload) => {
     const key = formatHostPort(from);
     const guard = new Guard(context, () => forget(key));
     guard.run(() => {

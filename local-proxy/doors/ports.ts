@@ -2,8 +2,7 @@ import { lookup } from "node:dns/promises";
 import { once } from "node:events";
 import { createServer, type Server, type Socket } from "node:net";
 import { resetSocket } from "../../shared/net/tcp-socket.ts";
-import { openPort } from "../../shared/net/udp/open-port.ts";
-import type { Destination } from "../../shared/net/udp/port.ts";
+import { AppPort } from "../../shared/net/udp/app-port.ts";
 import { describeError, errorCode, UserError } from "../../shared/support/errors.ts";
 import { formatHostPort } from "../../shared/support/host-port.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
@@ -70,28 +69,7 @@ export async function listenTcp(
   };
 }
 
-export interface UdpPort extends Door {
-  /** Drops the datagram if it cannot be sent, as the network would. */
-  send(to: Endpoint, datagram: Uint8Array): void;
-}
-
-/** `onDatagram` only borrows the bytes. */
-export async function listenUdp(
-  at: Endpoint,
-  onDatagram: (from: Endpoint, bytes: Uint8Array) => void,
-): Promise<UdpPort> {
-  const port = await openPort({ ...at, forApps: true }, (bytes, start, end, from) => {
-    // Port 0 cannot be answered.
-    if (from.port > 0) onDatagram(from, bytes.subarray(start, end));
-  });
-  let last: Destination | undefined;
-  let closing: Promise<void> | undefined;
-  return {
-    address: { host: at.host, port: port.address.port },
-    send(to, datagram) {
-      if (last?.port !== to.port || last.host !== to.host) last = { host: to.host, port: to.port, encoded: undefined };
-      if (!closing) port.sendRun(last, datagram, datagram.length);
-    },
-    close: () => (closing ??= port.close()),
-  };
+/** `onDatagram` only borrows the bytes. Throws a system error such as EADDRINUSE. */
+export function listenUdp(at: Endpoint, onDatagram: (from: Endpoint, bytes: Uint8Array) => void): AppPort {
+  return new AppPort({ ...at, isDualStack: true }, onDatagram);
 }

@@ -1,10 +1,11 @@
 import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { resetSocket } from "../../shared/net/tcp-socket.ts";
+import type { AppPort } from "../../shared/net/udp/app-port.ts";
 import { describeError } from "../../shared/support/errors.ts";
 import type { StreamHandle } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
-import { listenUdp, type UdpPort } from "./ports.ts";
+import { listenUdp } from "./ports.ts";
 import { datagramHeader, parseDatagram } from "./socks5-messages.ts";
 import { NO_ADDRESS, type Replies, type Visitor } from "./visitor.ts";
 
@@ -12,7 +13,7 @@ import { NO_ADDRESS, type Replies, type Visitor } from "./visitor.ts";
  * UDP ASSOCIATE: a relay port for one app, which lasts as long as the app's TCP connection.
  * `announced` is where the app says it will send from, or zeros.
  */
-export async function associate(visitor: Visitor, announced: Endpoint, replies: Replies): Promise<void> {
+export function associate(visitor: Visitor, announced: Endpoint, replies: Replies): void {
   const { socket } = visitor;
   visitor.stopClock();
   // Only the machine that asked may use the port. Unless it named its own port, the first datagram settles which.
@@ -20,7 +21,7 @@ export async function associate(visitor: Visitor, announced: Endpoint, replies: 
   if (plainAddress(announced.host) === app.host) app.port = announced.port;
   let association: StreamHandle | undefined;
 
-  const relay = await openRelay(visitor, (from, bytes) => {
+  const relay = openRelay(visitor, (from, bytes) => {
     if (from.host !== app.host || (app.port !== 0 && from.port !== app.port)) return;
     const datagram = parseDatagram(bytes);
     if (!datagram) return;
@@ -46,17 +47,19 @@ export async function associate(visitor: Visitor, announced: Endpoint, replies: 
 }
 
 /** On the address that the app dialled, so it is one that the app can reach. It closes with the app's connection. */
-async function openRelay(
+function openRelay(
   { socket, guard, context: { budget, log } }: Visitor,
   onDatagram: (from: Endpoint, bytes: Uint8Array) => void,
-): Promise<UdpPort | undefined> {
+): AppPort | undefined {
   if (!socket.localAddress || !budget.take()) return undefined;
   const closed = new Promise((resolve) => socket.once("close", resolve));
   const at = { host: plainAddress(socket.localAddress), port: 0 };
-  const relay = await listenUdp(at, (from, bytes) => guard.run(() => onDatagram(from, bytes))).catch((error) => {
+  let relay: AppPort | undefined;
+  try {
+    relay = listenUdp(at, (from, bytes) => guard.run(() => onDatagram(from, bytes)));
+  } catch (error) {
     log.warn("associate", `could not open a UDP port for an app: ${describeError(error)}`);
-    return undefined;
-  });
+  }
   closed
     .then(() => relay?.close())
     .finally(() => budget.release())

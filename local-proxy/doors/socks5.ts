@@ -30,7 +30,7 @@ export function serveSocks5(visitor: Visitor): void {
     admits: (offered) => admits(visitor.context, offered),
     onRequest(command, target) {
       if (command === "connect") visitor.connect(target, REPLIES);
-      else if (command === "udp") associate(visitor, target, REPLIES).catch(visitor.guard.fail);
+      else if (command === "udp") associate(visitor, target, REPLIES);
       else onBadRequest("command");
     },
     onBadRequest,

@@ -1,10 +1,10 @@
-import type { RemoteInfo } from "node:dgram";
 import { AgingMap } from "../../shared/net/aging-map.ts";
+import { DATAGRAM_OVERHEAD_BYTES } from "../../shared/net/udp/port.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import type { Verdict } from "./destinations.ts";
 import type { EgressContext } from "./egress-context.ts";
-import { DATAGRAM_OVERHEAD_BYTES, Outlets } from "./outlets.ts";
+import { Outlets } from "./outlets.ts";
 
 /** For datagrams that wait for a name. Past it, more are dropped. */
 const MAX_WAITING_BYTES = 384 << 10;
@@ -41,7 +41,7 @@ export class Association implements StreamListener {
   ) {
     const { limits, tally } = context;
     const aging = { maxAgeMs: limits.associationIdleMs, maxEntries: limits.associationPeers };
-    this.outlets = new Outlets(context, (payload, source) => this.receive(payload, source));
+    this.outlets = new Outlets(context, (from, payload) => this.receive(from, payload));
     this.flows = new AgingMap({ ...aging, onForgotten: (flow) => this.endFlow(flow) });
     this.peers = new AgingMap({ ...aging, onForgotten: () => (tally.peerBytes -= PEER_BYTES) });
     this.idleTimer = setTimeout(() => this.forget(), limits.associationIdleMs);
@@ -107,12 +107,12 @@ export class Association implements StreamListener {
     this.context.tally.peerBytes += PEER_BYTES;
   }
 
-  private receive(payload: Uint8Array, { address, port }: RemoteInfo): void {
-    const peer = this.peers.use(`${address} ${port}`);
+  private receive(from: Endpoint, payload: Uint8Array): void {
+    const peer = this.peers.use(`${from.host} ${from.port}`);
     if (!peer) return;
     peer.hasAnswered = true;
     this.idleTimer.refresh();
-    this.stream.sendDatagram({ host: address, port }, payload);
+    this.stream.sendDatagram(from, payload);
     this.context.onDownload(payload.length);
   }
 

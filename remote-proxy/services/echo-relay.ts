@@ -3,11 +3,11 @@ import { isIP } from "node:net";
 import ipaddr from "ipaddr.js";
 import { AgingMap } from "../../shared/net/aging-map.ts";
 import { openPingSocket } from "../../shared/net/datagram-socket.ts";
+import { DATAGRAM_OVERHEAD_BYTES } from "../../shared/net/udp/port.ts";
 import { describeError, errorCode } from "../../shared/support/errors.ts";
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
 import type { Endpoint } from "../../shared/wire/endpoint.ts";
 import { decodeEcho, type Echo, encodeEcho } from "../../shared/wire/services.ts";
-import { DATAGRAM_OVERHEAD_BYTES } from "../egress/outlets.ts";
 import type { Release } from "../users/descriptors.ts";
 import type { ServiceContext } from "./service-context.ts";
 

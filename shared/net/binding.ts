@@ -25,8 +25,10 @@ const DISCARD_PORT = 9;
 
 /** A socket's own end. */
 export interface Binding {
-  /** An IP address, or the wildcard `0.0.0.0` or `::`. An IPv6 socket never carries IPv4. */
+  /** An IP address, or the wildcard `0.0.0.0` or `::`. */
   host: string;
+  /** Only with this does an IPv6 socket carry IPv4. */
+  isDualStack?: boolean;
   /** The default is a free one. */
   port?: number;
   /** The interface to leave through, whatever the routing table prefers. Ignored without `libc`. */
@@ -35,7 +37,7 @@ export interface Binding {
   onPinRefused?(error: Error): void;
   /** Lets sockets for single addresses share the port with a wildcard one. All of them need it. */
   reuseAddr?: boolean;
-  /** It faces apps, not the network: `::` takes IPv4 too, and it gets no mark and none of a tunnel's tuning. */
+  /** It faces apps or their targets, so it gets no mark and none of a tunnel's tuning. */
   forApps?: boolean;
   /** For TCP: the largest segment, in both directions. Ignored without `libc`. */
   segmentBytes?: number;
@@ -43,10 +45,10 @@ export interface Binding {
 
 /** A descriptor that is bound and pinned, for Node to adopt. */
 export function boundSocket(calls: Libc, type: number, binding: Binding): number {
-  const { host, port = 0, device, reuseAddr, segmentBytes, forApps } = binding;
+  const { host, port = 0, device, reuseAddr, segmentBytes, forApps, isDualStack } = binding;
   const isV6 = isIPv6(host);
   return makeSocket(calls, isV6 ? AF_INET6 : AF_INET, type, (fd) => {
-    if (isV6) setOption(fd, IPV6_V6ONLY, forApps ? 0 : 1);
+    if (isV6) setOption(fd, IPV6_V6ONLY, isDualStack ? 0 : 1);
     if (forApps) setOption(fd, SO_MARK, 0);
     if (reuseAddr) setOption(fd, SO_REUSEADDR, 1);
     if (segmentBytes) setOption(fd, TCP_MAXSEG, segmentBytes);

@@ -1,6 +1,7 @@
-/** Node's own datagram sockets, ready at once, for traffic that is not the tunnel's. Their hosts are IP addresses. */
-import { type BindOptions, createSocket, type Socket } from "node:dgram";
+/** Node's own datagram sockets, ready at once. Their hosts are IP addresses. */
+import type { BindOptions, Socket, SocketOptions } from "node:dgram";
 import { isIPv6 } from "node:net";
+import { DgramAsPromised, type SocketAsPromised } from "dgram-as-promised";
 import { type Binding, boundSocket } from "./binding.ts";
 import { AF_INET, AF_INET6, lastError, libc, SOCK_DGRAM } from "./libc.ts";
 
@@ -9,9 +10,11 @@ const IPPROTO_ICMPV6 = 58;
 const CLOSE_ON_EXEC = 0o2000000;
 
 /** Pinned where that can be done. Throws a system error. */
-export function openDatagramSocket(binding: Binding): Socket {
+export function openDatagramSocket(binding: Binding): SocketAsPromised {
   const fd = libc && boundSocket(libc, SOCK_DGRAM, binding);
-  return bound(isIPv6(binding.host) ? 6 : 4, { fd, address: binding.host, port: binding.port ?? 0 });
+  const { host, port = 0, reuseAddr, isDualStack } = binding;
+  const isV6 = isIPv6(host);
+  return bound(isV6 ? 6 : 4, { fd, address: host, port }, { reuseAddr, ipv6Only: isV6 && !isDualStack });
 }
 
 /**
@@ -23,16 +26,20 @@ export function openPingSocket(family: 4 | 6): Socket {
   const [domain, protocol] = family === 6 ? [AF_INET6, IPPROTO_ICMPV6] : [AF_INET, IPPROTO_ICMP];
   const fd = libc.socket(domain, SOCK_DGRAM | CLOSE_ON_EXEC, protocol);
   if (fd < 0) throw lastError(libc, "socket");
-  return bound(family, { fd });
+  return bound(family, { fd }).socket;
 }
 
-function bound(family: 4 | 6, options: BindOptions): Socket {
-  // Node's own lookup would put off the bind and each send.
-  const socket = createSocket({ type: `udp${family}`, lookup: (host, _options, done) => done(null, host, family) });
+function bound(family: 4 | 6, at: BindOptions, options: Partial<SocketOptions> = {}): SocketAsPromised {
+  const made = DgramAsPromised.createSocket({
+    ...options,
+    type: `udp${family}`,
+    // Node's own lookup would put off the bind and each send, and queue them uncounted.
+    lookup: (host, _options, done) => done(null, host, family),
+  });
   let failure: Error | undefined;
-  // A later error reports one lost datagram, and the socket goes on.
-  socket.on("error", (error) => (failure = error)).bind({ ...options, exclusive: true });
-  if (!failure) return socket;
-  socket.close();
+  // A later error reports one lost datagram, such as an ICMP message on Windows. The socket goes on.
+  made.socket.on("error", (error) => (failure = error)).bind({ ...at, exclusive: true });
+  if (!failure) return made;
+  made.socket.close();
   throw failure;
 }

@@ -68,7 +68,7 @@ export class DnsExchange {
   }
 
   private overUdp(server: NameServer): void {
-    const socket = openDatagramSocket(server.source);
+    const { socket } = openDatagramSocket(server.source);
     const message = writeQuery(this.sent);
     let resender: NodeJS.Timeout | undefined;
     const send = (): void => {

@@ -3,7 +3,8 @@ import type { Route } from "../transport/route.ts";
 import { Tunnel, type TunnelEvents, type TunnelOptions } from "../transport/tunnel.ts";
 import type { CloseReason } from "../wire/reasons.ts";
 import { now } from "./clock.ts";
-import { flush, transmit } from "./socket-route.ts";
+import { flush } from "./runs.ts";
+import { transmit } from "./socket-route.ts";
 import { type Player, turns } from "./turns.ts";
 
 /** One turn can bring a thousand packets. Their acknowledgements do not wait for them all. */

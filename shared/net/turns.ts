@@ -9,6 +9,7 @@ import { Alarm, now } from "./clock.ts";
 import { tendHeap } from "./heap.ts";
 import { KernelAlarm } from "./kernel-alarm.ts";
 import { libc } from "./libc.ts";
+import { flush } from "./runs.ts";
 
 /** An alarm this late has waited for the processor, and answers may be lying unread. */
 const LATE_MS = 2;
@@ -32,13 +33,14 @@ export interface Player {
 class Turns {
   /** How long the process has waited for the processor so far, as its alarms show. */
   lateMs = 0;
+  /** What is gathered meanwhile leaves by the end of the turn. */
+  isRunning = false;
   private readonly inlets = new Set<Inlet>();
   private players: Player[] = [];
   private alarm: Alarm | KernelAlarm | undefined;
   private alarmAt = Number.POSITIVE_INFINITY;
   private isResting = false;
-  /** A turn is running, or is queued behind this round of the event loop's I/O. */
-  private isRunning = false;
+  /** A turn is queued behind this round of the event loop's I/O. */
   private isQueued = false;
 
   addInlet(inlet: Inlet): void {
@@ -76,6 +78,7 @@ class Turns {
       for (const player of this.players) if (player.dueAt <= time || this.isResting) restMs = player.play(mostRestMs);
       tendHeap(time);
     } finally {
+      flush();
       this.isRunning = false;
       this.plan(restMs);
     }

@@ -16,22 +16,22 @@ export class UdpSocket {
   /** Hears of each run that is sent. */
   onSend: ((runBytes: number, packetBytes: number) => void) | undefined;
   readonly id = ++socketCount;
+  private readonly port: Port;
   private readonly routes = new Map<string, UdpRoute>();
   private lastRoute: UdpRoute | undefined;
   private closing: Promise<void> | undefined;
 
   /** Rejects with a system error such as EADDRINUSE. */
   static async open(binding: Binding, onPacket: PacketHandler): Promise<UdpSocket> {
-    // No datagram comes before the event loop turns.
-    const port = await openPort(binding, (bytes, start, end, from, at) => socket.receive(bytes, start, end, from, at));
-    const socket: UdpSocket = new UdpSocket(port, onPacket);
-    return socket;
+    return new UdpSocket(binding, onPacket);
   }
 
   private constructor(
-    private readonly port: Port,
+    binding: Binding,
     private readonly onPacket: PacketHandler,
-  ) {}
+  ) {
+    this.port = openPort(binding, (bytes, start, end, from, at) => this.receive(bytes, start, end, from, at));
+  }
 
   get address(): Endpoint {
     return this.port.address;

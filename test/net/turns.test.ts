@@ -9,7 +9,7 @@ const HOST = "127.0.0.1";
 
 async function open(binding = {}, onDatagram = () => {}) {
   const heard = [];
-  const port = await openPort({ host: HOST, ...binding }, (bytes, start, end, from, arrivedAt) => {
+  const port = openPort({ host: HOST, ...binding }, (bytes, start, end, from, arrivedAt) => {
     heard.push({ text: Buffer.from(bytes.subarray(start, end)).toString(), from, arrivedAt, readAt: now() });
     onDatagram();
   });

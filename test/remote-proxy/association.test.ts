@@ -5,11 +5,10 @@ import { DEFAULT_SERVER_LIMITS } from "../../remote-proxy/limits.ts";
 
 // No socket is opened here: the network is a list of what was sent, and a way to answer.
 const network = vi.hoisted(() => ({ sent: [], unroutable: [], answer: undefined }));
-vi.mock("../../remote-proxy/egress/outlets.ts", async (original) => ({
-  ...(await original()),
+vi.mock("../../remote-proxy/egress/outlets.ts", () => ({
   Outlets: class {
-    constructor(_, onMessage) {
-      network.answer = (address, port) => onMessage(Buffer.from("answer"), { address, port });
+    constructor(_, onDatagram) {
+      network.answer = (host, port) => onDatagram({ host, port }, Buffer.from("answer"));
     }
     send(payload, address, _port, onUnreachable) {
       if (network.unroutable.includes(address)) onUnreachable();

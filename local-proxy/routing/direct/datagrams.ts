@@ -104,7 +104,8 @@ export class DirectDatagrams {
     const known = this.outlets.get(key);
     if (known || !budget.take()) return known?.socket;
     try {
-      const socket = openDatagramSocket(source).on("message", (payload, from) => this.receive(link, payload, from));
+      const { socket } = openDatagramSocket(source);
+      socket.on("message", (payload, from) => this.receive(link, payload, from));
       const close = (): void => {
         this.outlets.delete(key);
         socket.close();

@@ -6,7 +6,7 @@ import { isIP } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { domainToASCII } from "node:url";
 import dns from "dns-packet";
-import { bindDatagramSocket } from "../../../shared/net/udp/node-port.ts";
+import { openDatagramSocket } from "../../../shared/net/datagram-socket.ts";
 import { TUN_RESOLVER } from "../../device/system/names.ts";
 import { isLoopback } from "../links/addresses.ts";
 import type { Leg } from "../links/legs.ts";
@@ -62,9 +62,8 @@ export async function askResolver(
   const answered = new AbortController();
   const overheadBytes = isIP(target.host) === 6 ? 48 : 28;
   try {
-    const socket = await bindDatagramSocket(link.bindingOf(source));
-    socket.socket.unref().on("error", () => {});
-    socket.socket.on("message", (message, from) => {
+    const socket = openDatagramSocket(link.bindingOf(source));
+    socket.socket.unref().on("message", (message, from) => {
       link.settled.receivedBytes += message.length + overheadBytes;
       const reply = from.port === target.port ? readReply(message, id, name) : undefined;
       if (!reply || !open.delete(reply.type)) return;

@@ -1,5 +1,6 @@
 import { isIPv6 } from "node:net";
 import { constants } from "node:os";
+import { getSystemErrorName } from "node:util";
 import type { Endpoint } from "../../wire/endpoint.ts";
 import { type Binding, boundSocket } from "../binding.ts";
 import { now } from "../clock.ts";
@@ -24,7 +25,14 @@ import {
 } from "../libc.ts";
 import { type Inlet, turns } from "../turns.ts";
 import { BATCH_DATAGRAMS, BatchReader } from "./batch-reader.ts";
-import { APP_BUFFER_BYTES, BUFFER_BYTES, type DatagramHandler, type Destination, type Port } from "./port.ts";
+import {
+  APP_BUFFER_BYTES,
+  BUFFER_BYTES,
+  type DatagramHandler,
+  type Destination,
+  type Port,
+  type SendHandler,
+} from "./port.ts";
 
 /** Then timers and other sockets get their turn. */
 const BYTES_PER_TURN = 1 << 20;
@@ -45,6 +53,7 @@ let sharedReader: BatchReader | undefined;
 export class LinuxPort implements Port, Inlet {
   readonly address: Endpoint;
   mayFragment = true;
+  segments: boolean;
   sendErrno = 0;
   private readonly fd: number;
   private readonly watch: DescriptorWatch;
@@ -58,7 +67,6 @@ export class LinuxPort implements Port, Inlet {
   private heldBytes = 0;
   private filledSince = 0;
   private readAt = 0;
-  private segmenting = false;
   private isClosed = false;
 
   /** Throws a system error such as EADDRINUSE. */
@@ -74,6 +82,7 @@ export class LinuxPort implements Port, Inlet {
     this.senderWords = new Int32Array(isV6 ? ADDRESS_WORDS.v6 : ADDRESS_WORDS.v4);
     for (const option of [SO_RCVBUF, SO_SNDBUF])
       setOption(fd, option, binding.forApps ? APP_BUFFER_BYTES : BUFFER_BYTES);
+    this.segments = setOption(fd, UDP_SEGMENT, 0);
     sharedReader ??= new BatchReader(calls);
     this.reader = sharedReader;
     this.watch = new DescriptorWatch(calls, fd, () => turns.take(this));
@@ -106,6 +115,11 @@ export class LinuxPort implements Port, Inlet {
     return ((time - this.filledSince) * this.restBytes) / (this.heldBytes + 1);
   }
 
+  send(to: Destination, datagram: Uint8Array, onSent: SendHandler): void {
+    this.sendRun(to, datagram, datagram.length);
+    onSent(this.sendErrno === 0 ? undefined : getSystemErrorName(-this.sendErrno));
+  }
+
   sendRun(to: Destination, run: Uint8Array, datagramBytes: number): void {
     // Made at the first send, so that a stranger who gets no answer costs little.
     to.encoded ??= socketAddress(to.host, to.port);
@@ -113,12 +127,12 @@ export class LinuxPort implements Port, Inlet {
       this.sendOne(to.encoded, run);
       return;
     }
-    if (this.segmenting && this.sendSegmented(to.encoded, run, datagramBytes)) return;
+    if (this.segments && this.sendSegmented(to.encoded, run, datagramBytes)) return;
     const refusal = this.sendErrno;
     for (let at = 0; at < run.length; at += datagramBytes) {
       this.sendOne(to.encoded, run.subarray(at, at + datagramBytes));
       // What passes alone and not in a run shows a device that cannot segment.
-      if (at === 0 && this.sendErrno === 0 && refusal !== EMSGSIZE) this.segmenting = false;
+      if (at === 0 && this.sendErrno === 0 && refusal !== EMSGSIZE) this.segments = false;
     }
   }
 
@@ -135,7 +149,6 @@ export class LinuxPort implements Port, Inlet {
     this.mayFragment = !setOption(fd, isV6 ? IPV6_MTU_DISCOVER : IP_MTU_DISCOVER, PMTUDISC_PROBE);
     for (const option of [SO_RCVBUFFORCE, SO_SNDBUFFORCE]) setOption(fd, option, BUFFER_BYTES);
     setOption(fd, UDP_GRO, 1);
-    this.segmenting = setOption(fd, UDP_SEGMENT, 0);
     if (setOption(fd, SO_TIMESTAMPNS, 1)) this.restBytes = REST_SHARE * (getOption(fd, SO_RCVBUF) ?? 0);
     turns.addInlet(this);
   }

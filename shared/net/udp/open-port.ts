@@ -1,11 +1,10 @@
 import type { Binding } from "../binding.ts";
 import { libc } from "../libc.ts";
 import { LinuxPort } from "./linux-port.ts";
-import { bindDatagramSocket, NodePort } from "./node-port.ts";
+import { NodePort } from "./node-port.ts";
 import type { DatagramHandler, Port } from "./port.ts";
 
-/** The cheapest kind that the system has. Rejects with a system error such as EADDRINUSE. */
-export async function openPort(binding: Binding, onDatagram: DatagramHandler): Promise<Port> {
-  if (libc) return new LinuxPort(libc, binding, onDatagram);
-  return new NodePort(await bindDatagramSocket(binding), binding, onDatagram);
+/** The cheapest kind that the system has. Throws a system error such as EADDRINUSE. */
+export function openPort(binding: Binding, onDatagram: DatagramHandler): Port {
+  return libc ? new LinuxPort(libc, binding, onDatagram) : new NodePort(binding, onDatagram);
 }
