@@ -1,4 +1,5 @@
 import type { StreamHandle, StreamListener } from "../../shared/transport/stream-handle.ts";
+import { MAX_READ_BYTES } from "../../shared/transport/streams/receive-buffer.ts";
 import type { ResetReason } from "../../shared/wire/reasons.ts";
 import type { VirtualClock } from "../clock.ts";
 import { SimulationFailure } from "../failure.ts";
@@ -10,7 +11,7 @@ const BOUND = { host: "192.0.2.1", port: 50_000 };
 /** Keeps the texts of two streams, or of two halves of one, apart. */
 const SALT_STEP = 7919;
 /** Every talker reads into this, since what is read is only checked. */
-const readBuffer = Buffer.allocUnsafe(128 << 10);
+const readBuffer = Buffer.allocUnsafe(MAX_READ_BYTES);
 
 /** An application at one end of a stream. It writes the pattern as backpressure allows, and checks all it reads. */
 export class Talker implements StreamListener {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { startPlait } from "../support/processes.ts";
+import { NODE, startPlait } from "../support/processes.ts";
 
 const LOADING = new URL("../../dist/cli/loading.js", import.meta.url);
 const SCRIPT = `
@@ -14,8 +14,7 @@ const SCRIPT = `
 // CI runs this on the oldest Node and the newest, since V8's flags are no stable interface.
 test("the optimiser is off while code loads, and on again afterwards", async () => {
   const flags = ["--trace-opt", "--no-turbo-inlining", "--no-concurrent-recompilation", "--input-type=module"];
-  const node = process.env.PLAIT_TEST_NODE || process.execPath;
-  const { stdout, stderr } = await startPlait([], { plait: [node, ...flags, "--eval", SCRIPT] }).exited;
+  const { stdout, stderr } = await startPlait([], { plait: [NODE, ...flags, "--eval", SCRIPT] }).exited;
   expect(stderr).toBe("");
   expect(stdout).not.toMatch(/JSFunction during .*TURBOFAN/);
   expect(stdout).toMatch(/completed .*JSFunction after .*TURBOFAN/);

@@ -12,7 +12,7 @@ import { formatKey, generateKey } from "../../shared/crypto/keys.ts";
 
 const PLAIT = fileURLToPath(new URL("../../bin/plait.js", import.meta.url));
 /** The Node that runs plait. CI also names one here that is too old for vitest. */
-const NODE = process.env.PLAIT_TEST_NODE || process.execPath;
+export const NODE = process.env.PLAIT_TEST_NODE || process.execPath;
 const PATIENCE_MS = 90_000;
 /** plait has no use for the last, which has Node parse every root certificate as it starts. */
 const NOT_INHERITED = /^(PLAIT_|XDG_|JOURNAL_STREAM|NODE_EXTRA_CA_CERTS)/;

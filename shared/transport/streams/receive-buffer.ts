@@ -3,7 +3,7 @@ import { INITIAL_STREAM_CREDIT } from "../../wire/symbol-frames.ts";
 import { PageStore, type PageTotals } from "./page-store.ts";
 import { PAGE_BYTES } from "./pages.ts";
 
-const MAX_READ_BYTES = 16 * PAGE_BYTES;
+export const MAX_READ_BYTES = 16 * PAGE_BYTES;
 
 /** What the receive buffers of one tunnel hold together. */
 export interface ReassemblyTotals extends PageTotals {
