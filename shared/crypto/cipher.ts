@@ -1,4 +1,4 @@
-/** Packet protection: ChaCha20-Poly1305 (RFC 8439), by the quickest way that this machine has. All give the same bytes. */
+/** Packet protection: ChaCha20-Poly1305 (RFC 8439), by a native library where one loads. All give the same bytes. */
 import { nodeCipher } from "./ciphers/node.ts";
 import { loadOpensslCipher } from "./ciphers/openssl.ts";
 import type { CipherFactory } from "./ciphers/packet-cipher.ts";
