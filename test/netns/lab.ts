@@ -50,11 +50,15 @@ export class Host {
     return execFileSync("ip", ["netns", "exec", this.namespace, "sh", "-ec", script], { encoding: "utf8" });
   }
 
-  /** Put before a command, this runs it here with no capabilities, and with none of this machine's name service. */
+  /**
+   * Put before a command, this runs it here with no capabilities, and with none of this machine's name service.
+   * It waits for new links first: Linux may take a second to call one running, and until then Node does not list it.
+   */
   get prefix(): string[] {
     const script = `mount --bind "$0" /etc/hosts; mount --bind "$1" /etc/nsswitch.conf; mount --bind "$2" /etc/resolv.conf
       for dir in /run/systemd/resolve /run/NetworkManager; do [ ! -d $dir ] || mount -t tmpfs none $dir; done
       [ -e /etc/resolv.conf ] || cp "$2" "$(readlink -m /etc/resolv.conf)"
+      for try in $(seq 40); do ip link show | grep -q 'NO-CARRIER.*LOWER_UP' || break; sleep 0.05; done
       shift 2; exec "$@"`;
     return [
       ...["ip", "netns", "exec", this.namespace, "unshare", "--mount"],
