@@ -83,7 +83,7 @@ describe.each(SCHEDULER_NAMES)("%s", (name) => {
     expect(run({ links, events }).elapsedMs).toBeLessThan(2500);
   });
 
-  test.each(["auto", "off", 2, 8, 256])("recovers 5%% loss with --fec %s", (fec) => {
+  test.each(["auto", "off", 2, 8, 256])("recovers a loss of 5 percent with --fec %s", (fec) => {
     const links = [NEAR, FAR].map((link) => ({ ...link, loss: 0.05 }));
     const { elapsedMs, sender } = run({ links }, { settings: { fec } });
     expect(elapsedMs).toBeLessThan(fec === 2 ? 3600 : 2200);

@@ -19,7 +19,7 @@ test.each([
   ["drive", "busy-call", 6, 0.7],
   ["train", "busy-call", 15, 0.55],
   ["office-up", "upload-call", 5, 0.7],
-])("on %s, a %s is at most %f%% late, and the transfer gets %f of the links", (name, kind, latePercent, share) => {
+])("on %s, %s is at most %f percent late, and its transfer gets %f of the links", (name, kind, latePercent, share) => {
   const figures = meansOver(name, kind);
   expect(figures.latePercent).toBeLessThanOrEqual(latePercent);
   expect(figures.share).toBeGreaterThanOrEqual(share);

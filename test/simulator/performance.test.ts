@@ -95,7 +95,7 @@ describe("as a neighbour", () => {
     [5, 10],
     [20, 10],
     [20, 50],
-  ])("it loses under 3%% behind a 5 ms queue at %i Mbit/s and %i ms", (rateMbps, delayMs) => {
+  ])("it loses under 3 percent behind a 5 ms queue at %i Mbit/s and %i ms", (rateMbps, delayMs) => {
     const result = run({ links: [{ rateMbps, delayMs, queueMs: 5 }] }, { kind: "bulk" });
     expect(lostShare(result)).toBeLessThan(0.03);
     expect(result.figures.share).toBeGreaterThan(0.9);
@@ -108,7 +108,7 @@ describe("as a neighbour", () => {
     expect(result.figures.mbps).toBeGreaterThan(18);
   });
 
-  test.each([5, 20, 100, 1000])("two tunnels behind a %i ms queue each get at least 35%%", (queueMs) => {
+  test.each([5, 20, 100, 1000])("two tunnels behind a %i ms queue each get at least 35 percent", (queueMs) => {
     const network = { links: [{ rateMbps: 20, delayMs: 25, queueMs }] };
     for (const { figures } of simulateSharing(network, { workload: { kind: "bulk" } }, [{}, {}])) {
       expect(figures.mbps).toBeGreaterThanOrEqual(0.35 * 20);
