@@ -1,6 +1,6 @@
 import { BaseSequencer, type TestSpecification } from "vitest/node";
 
-/** Each takes 10 s or more. vitest would go by size in a fresh clone, and leave one of them to run alone at the end. */
+/** The slowest files. vitest would go by size in a fresh clone, and leave one of them to run alone at the end. */
 const LONGEST = [
   "simulator/calls",
   "cli/server",
@@ -17,9 +17,15 @@ const LONGEST = [
   "simulator/compare",
   "routing/router",
   "uplink/uplink",
+  "net/exit-resets",
+  "remote-proxy/crowding",
+  "services/dns",
   "e2e/load",
   "cli/rejoining",
   "simulator/bulk-datagrams",
+  "remote-proxy/strangers",
+  "remote-proxy/replays",
+  "speed/service",
 ];
 
 export class LongestFirst extends BaseSequencer {
