@@ -17,10 +17,11 @@ const testFiles = readdirSync(join(import.meta.dirname, "test"), { recursive: tr
   .filter((file) => file.endsWith(".test.ts") && !demanding.includes(file.split("/")[1]));
 /**
  * These get a process each. vitest can mock a module only in source that it loads itself, and a fake clock would catch
- * the timers of whatever else the process still runs, as `turns` would its sockets.
+ * the timers of whatever else the process still runs, as `turns` would its sockets. A count of the process's memory or
+ * handles would take in what earlier files are still letting go of.
  */
-const MOCKS = /\bvi\.(mock|useFakeTimers)\(|net\/turns\.ts/;
-const mocking = testFiles.filter((file) => MOCKS.test(readFileSync(join(import.meta.dirname, file), "utf8")));
+const NEEDS_PROCESS = /\bvi\.(mock|useFakeTimers)\(|net\/turns\.ts|process\.(memoryUsage|getActiveResourcesInfo)\(/;
+const isolated = testFiles.filter((file) => NEEDS_PROCESS.test(readFileSync(join(import.meta.dirname, file), "utf8")));
 
 export default defineConfig({
   test: {
@@ -32,7 +33,7 @@ export default defineConfig({
         plugins: [importFromBuild()],
         test: {
           name: "core",
-          include: testFiles.filter((file) => !mocking.includes(file)),
+          include: testFiles.filter((file) => !isolated.includes(file)),
           globalSetup: "test/support/runner/build.ts",
           server: { deps: { external: [BUILT_FILES] } },
           // Files share a process, and so the code that it has loaded and compiled.
@@ -43,7 +44,7 @@ export default defineConfig({
           ...timeouts,
         },
       },
-      { test: { name: "mocking", include: mocking, globalSetup: "test/support/runner/build.ts", ...timeouts } },
+      { test: { name: "isolated", include: isolated, globalSetup: "test/support/runner/build.ts", ...timeouts } },
       ...demanding.map((name) => ({
         test: {
           name,

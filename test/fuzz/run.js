@@ -8,7 +8,7 @@ const VITEST = [
   "node_modules/vitest/vitest.mjs",
   "run",
   "--project=core",
-  "--project=mocking",
+  "--project=isolated",
   "--maxWorkers=1",
   "--testTimeout=0",
 ];
