@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { readdirSync, statSync } from "node:fs";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Uplink } from "../../local-proxy/uplink/uplink.ts";
 import { startRemoteProxy } from "../../remote-proxy/remote-proxy.ts";
@@ -36,10 +37,10 @@ function startUplink(ports: number[], options = {}) {
   return { uplink, link, reaches, log: () => lines.join("") };
 }
 
-async function openEcho(uplink: Uplink) {
+async function openEcho(uplink: Uplink, origin?) {
   const [sent, received] = [[], []];
   const seen = { reset: undefined, writable: 0 };
-  const stream = uplink.openStream(await startTcpOrigin(), {
+  const stream = uplink.openStream(origin ?? (await startTcpOrigin()), {
     onReadable() {
       for (let chunk = stream.read(); chunk; chunk = stream.read()) received.push(chunk);
     },
@@ -242,14 +243,21 @@ test("a refusal is shown with its remedy", async () => {
   expect(link("lo").detail).toContain("--user-tunnels");
 });
 
+/** On Linux the tunnel's are bare descriptors, of which Node knows nothing, so all sockets are counted there. */
+function openSockets() {
+  if (process.platform !== "linux") return process.getActiveResourcesInfo().filter((kind) => kind === "UDPWrap").length;
+  const files = readdirSync("/proc/self/fd").map((fd) => statSync(`/proc/self/fd/${fd}`, { throwIfNoEntry: false }));
+  return files.filter((file) => file?.isSocket()).length;
+}
+
 test("closing resets streams, fails later opens, and frees its sockets", async () => {
-  const { port } = await startServer();
-  const sockets = () => process.getActiveResourcesInfo().filter((kind) => kind === "UDPWrap").length;
-  const before = sockets();
+  const [{ port }, origin] = [await startServer(), await startTcpOrigin()];
+  const before = openSockets();
   const { uplink } = startUplink([port], TWO_LINKS);
-  const stream = await openEcho(uplink);
+  const stream = await openEcho(uplink, origin);
   expect(await stream.echo()).toBe("whole");
+  expect(openSockets()).toBeGreaterThan(before);
   await uplink.close();
-  expect([stream.seen.reset, await (await openEcho(uplink)).echo()]).toEqual(["tunnel-lost", "tunnel-lost"]);
-  await until(() => sockets() <= before);
+  expect([stream.seen.reset, await (await openEcho(uplink, origin)).echo()]).toEqual(["tunnel-lost", "tunnel-lost"]);
+  await until(() => openSockets() <= before);
 });
